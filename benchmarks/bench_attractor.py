@@ -9,9 +9,9 @@ import numpy as np
 import piriform_drift as drift
 from benchmarks.timing import cost_of, cpu_seconds
 from piriform_drift.engine import cache
-from piriform_drift.rate.attractor.dynamics import Dynamics, blueprint
-from piriform_drift.rate.attractor.model import AttractorModel
-from piriform_drift.rate.attractor.rings import Rings, idealized_bump
+from piriform_drift.families.attractor.model.dynamics import Dynamics, blueprint
+from piriform_drift.families.attractor.model.rings import Rings, idealized_bump
+from piriform_drift.families.attractor.model.settings import AttractorModel
 
 MAPS, STARTS, DURATION = 10, 4, 3.0
 

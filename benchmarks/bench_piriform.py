@@ -15,7 +15,7 @@ from benchmarks.references.circuit import Circuit
 from benchmarks.timing import cpu_seconds
 from piriform_drift.engine import cache
 from piriform_drift.experiment.animal import Animal
-from piriform_drift.experiment.odors.life import draw_animal
+from piriform_drift.families.piriform.studies.simulation import draw_animal
 
 TRIALS = 280
 #: The slow references run this many, and their time is scaled up.

@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.timing import cpu_seconds
 from piriform_drift.experiment.plan import make_plan
-from piriform_drift.rate.similarity.learner import Learner
-from tests import similarity_oracle as oracle
+from piriform_drift.families.similarity_matching.model.learner import Learner
+from tests.families.similarity_matching import oracle
 
 TRAINING, TIMED_STEPS, COMPARED_STEPS = 1000, 2000, 40
 

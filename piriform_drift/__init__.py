@@ -8,7 +8,11 @@
 from importlib import import_module
 from typing import Any
 
+from piriform_drift import _moved
+
 __version__ = "0.1.0"
+
+_moved.install()
 
 # Each name is imported on first use, so that the command line starts at once.
 _HOME = {
@@ -26,8 +30,8 @@ _HOME = {
     "read_recordings": "storage.recordings",
     "compare": "experiment.compare",
     "export": "experiment.export",
-    "read_out": "experiment.healing.read_out",
-    "network": "experiment.odors.handover",
+    "read_out": "families.self_healing.read_out",
+    "network": "families.piriform.brian2_network",
 }
 __all__ = sorted(_HOME)
 

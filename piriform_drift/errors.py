@@ -34,4 +34,15 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     if nearest := get_close_matches(name.lower(), by_lower, n=1):
         return f"Did you mean '{by_lower[nearest[0]]}'?"
     names = list(by_lower.values())
-    return f"Choose from: {', '.join(names[:20]) or 'nothing'}{', ...' * (len(names) > 20)}."
+    if len(names) > 20:
+        names[20:] = ["..."]
+    return f"Choose from: {', '.join(names) or 'nothing'}."
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, in the plural where that is due.
+
+    >>> counted(1, "map"), counted(3, "map")
+    ('1 map', '3 maps')
+    """
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

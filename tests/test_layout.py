@@ -1,6 +1,7 @@
 """The package's layers, and what importing it may do."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -10,15 +11,16 @@ import piriform_drift as drift
 
 PACKAGE = Path(drift.__file__).parent
 LAYERS = [
+    "_moved",
     "errors",
     "definitions",
     "engine",
     "analysis",
     "storage",
-    "olfactory",
-    "rate",
+    "weight_drift",
     "plots",
     "experiment",
+    "families",
     "cli",
 ]
 
@@ -46,16 +48,17 @@ def test_imports_run_one_way():
         return LAYERS.index(module.split(".")[1]) if "." in module else -1
 
     graph = imports()
-    del graph["piriform_drift.__main__"]
+    del graph["piriform_drift.__main__"], graph["piriform_drift"]
     assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
-    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph) + 1
 
 
 def test_no_study_analysis_or_command_imports_brian2_or_matplotlib():
     light = [
         name
         for name in imports()
-        if name.split(".")[1:2] in (["analysis"], ["storage"], ["cli"]) or ".studies." in name
+        if name.split(".")[1:2] in (["analysis"], ["storage"], ["cli"])
+        or re.search(r"families.*\.stud(y|ies)", name)
     ]
     script = (
         f"import sys, {', '.join(light)}; print({{'brian2', 'matplotlib'}} & sys.modules.keys())"

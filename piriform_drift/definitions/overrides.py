@@ -124,6 +124,6 @@ def settable(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Entry]]:
         elif tree.part and name == "parameters":
             for parameter, entry in node.entries():
                 hidden = parameter in tree.part.model_fields or parameter == "rule"
-                yield prefix + "parameters." * hidden + parameter, entry
+                yield prefix + (f"parameters.{parameter}" if hidden else parameter), entry
         else:
             yield from settable(node, f"{prefix}{name}.")

@@ -1,8 +1,9 @@
-"""Find the models, parts and protocols that ship with the package."""
+"""Find the models, parts and protocols that ship with this package or are added by others."""
 
 from pathlib import Path
 
-from piriform_drift.errors import InputError, suggest
+from piriform_drift.definitions import plugins
+from piriform_drift.errors import InputError, suggest, warn_once
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: A wheel carries the presets inside the package; a checkout keeps them at its top.
@@ -11,16 +12,23 @@ ROOT = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.par
 
 def in_folder(folder: str) -> dict[str, Path]:
     """Return the presets of one folder, such as ``models/neurons``, by name."""
-    return {path.stem: path for path in sorted((ROOT / folder).glob("*.toml"))}
+    found: dict[str, Path] = {}
+    for root in (ROOT, *plugins.preset_roots()):
+        for path in sorted((root / folder).glob("*.toml")):
+            if found.setdefault(path.stem, path) != path:
+                warn_once(f"{path} is left out: there is a preset '{path.stem}' already.")
+    return found
 
 
 def folders() -> list[str]:
     """Return every folder of presets: protocols, models, then the kinds of part."""
-    parts = sorted(path.name for path in (ROOT / "models").iterdir() if path.is_dir())
-    return ["protocols", "models", *(f"models/{name}" for name in parts)]
+    roots = (ROOT, *plugins.preset_roots())
+    parts = {path.parent.name for root in roots for path in root.glob("models/*/*.toml")}
+    return ["protocols", "models", *(f"models/{name}" for name in sorted(parts))]
 
 
 def is_preset(path: Path | None) -> bool:
+    """Whether `path` is one of this package's own presets."""
     return path is not None and any(path.parent == ROOT / folder for folder in folders())
 
 

@@ -34,6 +34,10 @@ Positive = Annotated[Number, Field(gt=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, Field(gt=0, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
+MOST_DAYS = 100_000
+Day = Annotated[float, Field(strict=True, ge=-MOST_DAYS, le=MOST_DAYS)]
+#: Brian2 code. A bare number, such as an initial value of 0, is code too.
+Code = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v)]
 
 
 class Definition(BaseModel):

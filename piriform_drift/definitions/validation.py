@@ -78,7 +78,9 @@ def _keys_at(kind: Any, path: list[str | int], table: Node) -> list[str]:
         kind = unwrap(get_args(kind)[0]) if in_list else child_type(kind, str(step))
     keys = [key for key in kind.model_fields if key != "origins"] if is_a(kind, Definition) else []
     if not path:
-        keys += ["extends", *["model", "sweep"] * is_a(kind, Protocol)]
+        keys += ["extends", "model", "sweep"] if is_a(kind, Protocol) else ["extends"]
     if isinstance(table, Tree) and table.part:
-        keys += [*table.branch("parameters"), *["rule"] * table.part.chosen_by_rule]
+        keys += list(table.branch("parameters"))
+        if table.part.chosen_by_rule:
+            keys.append("rule")
     return keys

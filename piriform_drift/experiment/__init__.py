@@ -1,1 +1,1 @@
-"""Drive a model through a protocol: plans, studies, sweeps and published claims."""
+"""What all families share: plans, the runner, workers, sweeps, claims and analyses of results."""

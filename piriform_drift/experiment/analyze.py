@@ -110,7 +110,7 @@ class Analysis(Findings):
     def _draw(self) -> Iterator[Plate]:
         from piriform_drift.plots.controls import control_plates
         from piriform_drift.plots.drift_figure import drift_plates
-        from piriform_drift.plots.similarity.fields import tuning_plates
+        from piriform_drift.plots.tuning.figures import tuning_plates
 
         yield from drift_plates(self.responses, self.metrics)
         yield from control_plates(self.responses, self.metrics, self.intervals)
@@ -188,7 +188,9 @@ def examine(
     responses = read_recordings(*readable, **reading)
     chosen = {"alpha": alpha, "all_units": int(all_units), "read_with": reading and repr(reading)}
     responses = responses.assign_attrs({key: value for key, value in chosen.items() if value})
-    title = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+    title = ", ".join(names[:3])
+    if len(names) > 3:
+        title += f" and {len(names) - 3} more"
     return Analysis(title, responses, resamples)
 
 

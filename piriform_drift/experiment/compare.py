@@ -137,7 +137,7 @@ def _cell(curve: Curve | None, interval: float) -> str:
         return "n/a"
     mean, low, high = (tables.number(values[-1]) for values in (curve.mean, curve.low, curve.high))
     text = mean if np.isnan(curve.low[-1]) else f"{mean} ({low} to {high})"
-    return text + ", uncorrected" * curve.uncorrected
+    return f"{text}, uncorrected" if curve.uncorrected else text
 
 
 def compare(

@@ -142,9 +142,8 @@ def _grid(
         if not isinstance(values, list) or not values:
             raise InputError(f"The sweep of {key} needs a list of values, not {values!r}.")
         if key == "animals" or key in settings:
-            raise InputError(
-                f"{key} cannot be swept" + " and set at once" * (key in settings) + "."
-            )
+            how = "swept and set at once" if key in settings else "swept"
+            raise InputError(f"{key} cannot be {how}.")
         if any(values.count(value) > 1 for value in values):
             raise InputError(f"The sweep of {key} lists a value twice.")
         size *= len(values)

@@ -11,8 +11,8 @@ from typing import Any
 import xarray as xr
 
 from piriform_drift.engine import cache
-from piriform_drift.errors import CutShort, InputError, RunError
-from piriform_drift.experiment import admission, workers
+from piriform_drift.errors import CutShort, InputError, RunError, counted
+from piriform_drift.experiment import preflight, workers
 from piriform_drift.experiment.inspection import users_blueprints
 from piriform_drift.experiment.plan import Plan, Reference, make_plan
 from piriform_drift.experiment.result import Result, SweepResult
@@ -116,8 +116,8 @@ def _points(plan: Plan, folder: RunFolder) -> list[tuple[Plan, RunFolder]]:
 
 def _prepare(plan: Plan, folder: RunFolder, jobs: int, display: Display) -> int:
     """Refuse what cannot run, and compile for `jobs` local workers. Return how many fit."""
-    admission.check_folder(folder, plan)
-    jobs = admission.check_resources(_points(plan, folder), folder.path, jobs)
+    preflight.check_folder(folder, plan)
+    jobs = preflight.check_resources(_points(plan, folder), folder.path, jobs)
     if not (tasks := _pending(_points(plan, folder))):
         return jobs
     # A mistake in the last network's text must not wait for the first network to compile.
@@ -132,14 +132,14 @@ def _prepare(plan: Plan, folder: RunFolder, jobs: int, display: Display) -> int:
 
 
 def _simulate(plan: Plan, folder: RunFolder, where: Executor | int, display: Display) -> Result:
-    admission.check_folder(folder, plan)  # Another run may have come and gone while compiling.
+    preflight.check_folder(folder, plan)  # Another run may have come and gone while compiling.
     points = _points(plan, folder)
     for each, store in [(plan, folder), *(points if plan.sweep else [])]:
         if not (store.record() and store.holds_results()):
             _write_settings(each, store, finished=False)
 
     tasks = _pending(points)
-    report = display.count(f"Simulating {len(tasks)} animal{'s' * (len(tasks) != 1)}", len(tasks))
+    report = display.count(f"Simulating {counted(len(tasks), 'animal')}", len(tasks))
     failures: dict[Path, list[tuple[int, str]]] = {}
 
     def failed(task: workers.Task, error: RunError) -> None:
@@ -158,7 +158,7 @@ def _simulate(plan: Plan, folder: RunFolder, where: Executor | int, display: Dis
     for point, store in points:
         if store.path in failures:
             results.append("animal {}: {}".format(*min(failures[store.path])))
-            store.write_record(admission.describe_run(point) | {"failure": results[-1]})
+            store.write_record(preflight.describe_run(point) | {"failure": results[-1]})
         else:
             results.append(_gather(point, store))
     if isinstance(results[0], Result) and not plan.sweep:
@@ -193,7 +193,7 @@ def _gather(plan: Plan, store: RunFolder) -> Result:
 
 
 def _write_settings(plan: Plan, store: RunFolder, finished: bool) -> None:
-    record = admission.describe_run(plan)
+    record = preflight.describe_run(plan)
     if not finished:
         store.write_record(record)  # First, for it is what marks the folder as a run's.
     for name, content in plan.files().items():

@@ -4,15 +4,16 @@ import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar, Generic, TypeVar
 
 import xarray as xr
 
+from piriform_drift.definitions import plugins
 from piriform_drift.definitions.schema import Model, Protocol
 from piriform_drift.engine import Blueprint
-from piriform_drift.errors import InputError, suggest
-from piriform_drift.experiment import studies
+from piriform_drift.errors import InputError, suggest, warn_once
 from piriform_drift.experiment.animal import Animal
 from piriform_drift.experiment.claims import Claim
 from piriform_drift.plots.plate import Plate
@@ -94,11 +95,38 @@ class Study(ABC, Generic[P, M]):
         """Draw the figures. `details` are those of the first animal."""
 
 
+@cache
+def own_studies() -> dict[str, str]:
+    """Return ``module:Class`` for each study that this package's families list, by name."""
+    families = import_module("piriform_drift.families")
+    packages = [f"{families.__name__}.{m.name}" for m in pkgutil.iter_modules(families.__path__)]
+    return {
+        name: f"{package}.{place}"
+        for package in packages
+        for name, place in import_module(package).STUDIES.items()
+    }
+
+
 def find_study(name: Any) -> type[Study[Any, Any]]:
-    known = [module.name.replace("_", "-") for module in pkgutil.iter_modules(studies.__path__)]
-    if name not in known:
-        raise InputError(f"There is no study '{name}'. {suggest(str(name), known)}")
-    study: type[Study[Any, Any]] = import_module(
-        f"{studies.__name__}.{name.replace('-', '_')}"
-    ).STUDY
+    """Return an installed study. `name` comes from a file, so it is only ever looked up."""
+    own, added = own_studies(), plugins.studies()
+    if not isinstance(name, str) or name not in {*own, *added}:
+        raise InputError(
+            f"There is no study '{name}'. {suggest(str(name), [*own, *added])} "
+            "If another package adds it, install that package."
+        )
+    study: type[Study[Any, Any]]
+    if name in own:
+        if name in added:
+            warn_once(f"{added[name].value} is left out: there is a study '{name}' already.")
+        study = pkgutil.resolve_name(own[name])
+        return study
+    try:
+        study = added[name].load()
+    except Exception as error:
+        raise InputError(
+            f"The study '{name}' cannot be loaded from {added[name].value}: {error!r}"
+        ) from error
+    if not (isinstance(study, type) and issubclass(study, Study)):
+        raise InputError(f"The study '{name}' is {added[name].value}, which is not a Study class.")
     return study

@@ -11,9 +11,9 @@ from typing import IO, Any
 import numpy as np
 
 from piriform_drift.errors import InputError, suggest
-from piriform_drift.storage.cells import Numbers, clean, folded, read_days
 from piriform_drift.storage.layout import MOST_ROWS, ROLES, Layout, axis_roles, check_limit
 from piriform_drift.storage.measurements import PROPERTIES, Measurements
+from piriform_drift.storage.parse_values import Numbers, clean, folded, read_days
 from piriform_drift.storage.sheets import reading
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")

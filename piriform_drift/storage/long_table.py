@@ -10,9 +10,9 @@ import pandas as pd
 
 from piriform_drift.analysis.population import DIMENSIONS
 from piriform_drift.errors import InputError, suggest
-from piriform_drift.storage.cells import MISSING, Numbers, Place, clean, folded, read_days
 from piriform_drift.storage.layout import ROLES, Layout
 from piriform_drift.storage.measurements import PROPERTIES, Measurements
+from piriform_drift.storage.parse_values import MISSING, Numbers, Place, clean, folded, read_days
 from piriform_drift.storage.sheets import Sheet, open_sheet
 
 _REQUIRED = ("stimulus", "unit", "response")

@@ -14,7 +14,7 @@ import xarray as xr
 from piriform_drift.analysis.population import DIMENSIONS
 from piriform_drift.errors import InputError
 from piriform_drift.storage import layout
-from piriform_drift.storage.cells import folded, natural_order
+from piriform_drift.storage.parse_values import folded, natural_order
 
 #: Numbers that describe the labels of a dimension.
 PROPERTIES = {"position": "stimulus", "during_stimulus": "window"}

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from piriform_drift.errors import InputError, suggest
-from piriform_drift.storage.cells import MISSING, clean, folded
 from piriform_drift.storage.layout import MOST_ROWS, ROLES, Layout, check_limit
 from piriform_drift.storage.measurements import Measurements
+from piriform_drift.storage.parse_values import MISSING, clean, folded
 from piriform_drift.storage.sheets import open_sheet, reading
 
 #: For each file, the cell that each of its unit ids is.

@@ -10,8 +10,8 @@ import pandas as pd
 from piriform_drift.definitions.schema import DataFile
 from piriform_drift.errors import InputError
 from piriform_drift.storage import arrays
-from piriform_drift.storage.cells import Numbers, clean, folded
 from piriform_drift.storage.layout import check_limit, role_of
+from piriform_drift.storage.parse_values import Numbers, clean, folded
 from piriform_drift.storage.sheets import Sheet, open_sheet
 
 _LARGEST_TEXT = 2**25

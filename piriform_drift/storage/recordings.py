@@ -20,10 +20,10 @@ from piriform_drift.storage.arrays import (
     open_variables,
     read_arrays,
 )
-from piriform_drift.storage.cells import Numbers, clean, read_days
 from piriform_drift.storage.layout import MOST_CELLS, MOST_ROWS, Layout, check_limit, role_of
 from piriform_drift.storage.long_table import read_table
 from piriform_drift.storage.measurements import Measurements, assemble, check_cells, check_extent
+from piriform_drift.storage.parse_values import Numbers, clean, read_days
 from piriform_drift.storage.sheets import reading
 
 Source: TypeAlias = str | Path | pd.DataFrame | np.ndarray | xr.Dataset | xr.DataArray

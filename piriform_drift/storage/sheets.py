@@ -18,7 +18,7 @@ import pandas as pd
 from piriform_drift.definitions.text import marked_encoding
 from piriform_drift.errors import InputError, suggest
 from piriform_drift.storage import layout
-from piriform_drift.storage.cells import clean
+from piriform_drift.storage.parse_values import clean
 
 #: How much a row looks like the header. The first row with the highest score is taken for it.
 Score = Callable[[list[str]], float]

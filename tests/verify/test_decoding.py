@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from piriform_drift.analysis import decoding
 from piriform_drift.analysis.alignment import alignment, chance_alignment
 from piriform_drift.analysis.decoding import Session
-from tests.test_decoding import white, white_days
+from tests.analysis.test_decoding import white, white_days
 
 pytestmark = pytest.mark.verify
 

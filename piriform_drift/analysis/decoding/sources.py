@@ -44,7 +44,7 @@ def from_traces(
             condition = np.array([f"{a}>{b}" for a, b in pairwise(["", *own])])[number]
         condition, rows = condition[wanted[rows]], rows[wanted[rows]]
         if not len(rows):
-            raise InputError(f"Day {day} has no {'correct ' * correct_only}trial.")
+            raise InputError(f"Day {day} has no {'correct trial' if correct_only else 'trial'}.")
         sessions.append(
             Session(day, activity[rows], values[rows], trials[rows], condition, cells, period)
         )

@@ -1,1 +1,0 @@
-"""What the studies of the multi-ring network share."""

@@ -1,1 +1,0 @@
-"""The decoders' survey of a recording, and its claims."""

@@ -1,1 +1,0 @@
-"""What the studies of Hebbian/anti-Hebbian networks share."""

@@ -1,0 +1,1 @@
+"""One folder for each paper. Its ``STUDIES`` maps a protocol's ``study`` to ``module:Class``."""

@@ -1,0 +1,96 @@
+"""Figs 2-5 of Rule et al. (2020), with one column for each target."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from string import ascii_lowercase
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from piriform_drift.families.decoding.plots import panels
+from piriform_drift.plots.plate import Plate
+from piriform_drift.plots.style import PAGE_WIDTH, letter, literal
+
+Panel = Callable[[Axes, xr.Dataset], Axes]
+_ROW_HEIGHT = 1.65
+_SPREAD = "Error bars and grey bands are SD over animals; grey lines are single animals."
+
+
+def decoding_plates(found: xr.Dataset, label: str) -> Iterator[Plate]:
+    """Draw one animal's `experiment.decoding.survey.survey`, or several stacked over ``animal``.
+
+    `label` says where the activity came from. It heads every figure and every caption.
+    """
+    first = found["target"].values[0]
+
+    def plate(name: str, caption: str, rows: Sequence[Panel], last: Sequence[Panel] = ()) -> Plate:
+        figure = _arrange(found, rows, last)
+        figure.suptitle(literal(label), fontsize=8, fontweight="bold")
+        return Plate(name, f"{label}. {caption} {_SPREAD}", figure)
+
+    yield plate(
+        "fig2-daily-decoders",
+        "After Fig. 2: a linear decoder for each day. (a) Held-out trials of one animal. (b) "
+        "Cross-validated mean absolute error (MAE). (c) Random sets of cells on the first day, "
+        "with a qualitative extrapolation and its SD. (d) The best cells, chosen greedily each "
+        "day. (e) The share of cells that stays among the best.",
+        [
+            panels.plot_example,
+            panels.plot_daily_error,
+            panels.plot_random_subsets,
+            panels.plot_best_subsets,
+            panels.plot_ranking_stability,
+        ],
+    )
+    yield plate(
+        "fig3-fixed-decoders",
+        "After Fig. 3: fixed weights across days. (a) One day's decoder on other days. (b) One "
+        "decoder for all days, against daily ones and against days with shuffled cells. (c) The "
+        f"decay of (a) in per cent. (d) The concatenated decoder of {first} against the null "
+        "model of random drift. (e) The R² to which the null was matched, and what it achieved.",
+        [panels.plot_decay, panels.plot_decoders],
+        [panels.plot_relative_decay, panels.plot_null, panels.plot_null_calibration],
+    )
+    yield plate(
+        "fig4-constrained-decoders",
+        "After Fig. 4 and its supplement. (a) Held-out error against weight change, as the "
+        "penalty on change falls. (b, c) Alignment of one day's drift with noise and with coding "
+        "directions, beside the 95th percentile for random drift and the value between two "
+        f"halves of one day, where nothing drifts. (d) The null model of {first} with drift "
+        "confined to a subspace.",
+        [panels.plot_constrained],
+        [
+            partial(panels.plot_alignment, direction="noise"),
+            partial(panels.plot_alignment, direction="coding"),
+            panels.plot_null_ranks,
+        ],
+    )
+    yield plate(
+        "fig5-online-learning",
+        "After Fig. 5 and its supplements: the LMS rule. (a) One animal on the last day. (b) "
+        "Error of the first day's fixed decoder, the concatenated decoder and LMS. (c) Error "
+        "after the first day against weight change, over learning rates from zero upward. (d, "
+        f"e) The same against the rate. (f) The change with which LMS decodes {first} as well as "
+        "the concatenated decoder does from a quarter of the cells, where some rate achieves that.",
+        [panels.plot_readout_example, panels.plot_readouts, panels.plot_tradeoff],
+        [panels.plot_lms_error, panels.plot_lms_change, panels.plot_scaling],
+    )
+
+
+def _arrange(found: xr.Dataset, rows: Sequence[Panel], last: Sequence[Panel]) -> Figure:
+    """Repeat each of `rows` for every target, above one row that takes the whole survey."""
+    targets, count = found["target"].values, len(rows) + bool(last)
+    figure = Figure(figsize=(PAGE_WIDTH, _ROW_HEIGHT * count + 0.4), layout="constrained")
+    grid = figure.add_gridspec(count, max(len(targets), len(last)))
+    letters = iter(ascii_lowercase)
+    for row, panel in enumerate(rows):
+        for column, target in enumerate(targets):
+            ax = panel(figure.add_subplot(grid[row, column]), found.sel(target=target))
+            if not column:
+                letter(ax, next(letters))
+            if not row:
+                ax.set_title(literal(target), pad=14 if ax.get_legend() else 6)
+    for column, panel in enumerate(last):
+        letter(panel(figure.add_subplot(grid[-1, column]), found), next(letters))
+    return figure

@@ -1,0 +1,64 @@
+"""A linear readout population (Rule and O'Leary 2021, Fig. 3)."""
+
+import xarray as xr
+
+from piriform_drift.experiment.claims import Claim, holds
+from piriform_drift.families.self_healing.metrics import LOST
+from piriform_drift.families.self_healing.studies.base import HealingStudy
+
+_CONDITIONS = ("fixed", "hebbian", "recurrent", "filter", "filter_gain")
+# The paper counts in epochs of tau days, each of which renews the code's variance twice.
+_RENEWALS_PER_EPOCH = 2
+
+
+class HealingLinear(HealingStudy):
+    headline = tuple(
+        f"{score}_{name}" for score in ("stability", "amplitude") for name in _CONDITIONS
+    )
+
+    def claims(self, metrics: xr.Dataset) -> list[Claim]:
+        ran = set(_CONDITIONS) <= self.model.readout.chosen.keys()
+        if not (ran and self.lasts(10 * _RENEWALS_PER_EPOCH)):
+            return []
+        median = metrics.median("animal")
+        early = self.after(3 * _RENEWALS_PER_EPOCH, median["stability_by_time"]).to_series()
+        late = self.after(10 * _RENEWALS_PER_EPOCH, median["stability_by_time"]).to_series()
+        shapes = [median[f"rotated_stability_{name}"] for name in ("hebbian", "recurrent")]
+        sizes = [median[f"amplitude_{name}"] for name in ("filter", "filter_gain")]
+        return [
+            holds(
+                "Stability after 3 epochs: fixed; Hebbian",
+                "fixed weights degrade; Hebbian homeostasis holds",
+                early[["fixed", "hebbian"]],
+                early["fixed"] < LOST < early["hebbian"],
+                f"medians below and above {LOST}",
+            ),
+            holds(
+                "Stability of the Hebbian readout after 10 epochs",
+                "preferred directions shift",
+                late["hebbian"],
+                late["hebbian"] < LOST,
+                f"median below {LOST}",
+            ),
+            holds(
+                "Final stability, rotation forgiven: Hebbian; recurrent",
+                "recurrence better preserves the code's structure",
+                shapes,
+                shapes[1] > shapes[0] + 0.02,
+                "second median 0.02 above the first",
+            ),
+            holds(
+                "Stability of the recurrent readout after 3; 10 epochs",
+                "still drifts in the long term",
+                [early["recurrent"], late["recurrent"]],
+                late["recurrent"] < early["recurrent"] - 0.05,
+                "median falls by more than 0.05",
+            ),
+            holds(
+                "Final amplitude: filter; filter with gain",
+                "filtering alone lets activity decay",
+                sizes,
+                sizes[0] < 0.1 and abs(sizes[1] - 1) < 0.25,
+                "medians below 0.1 and within 0.25 of 1",
+            ),
+        ]

@@ -1,0 +1,51 @@
+"""Parietal cells tuned to a place and a turn in a T-maze (Qin et al. 2021, Fig. 6)."""
+
+import xarray as xr
+
+from piriform_drift.analysis.tuning import example_lags
+from piriform_drift.experiment.claims import Claim, holds
+from piriform_drift.families.similarity_matching.model import stimuli
+from piriform_drift.families.similarity_matching.studies.fields import (
+    FieldProtocol,
+    FieldStudy,
+    Several,
+    stability_claims,
+)
+
+
+class MazeProtocol(FieldProtocol):
+    positions: Several
+    probes: Several
+
+
+class MazeFields(FieldStudy[MazeProtocol]):
+    protocol_type = MazeProtocol
+
+    def stimulus_shape(self) -> tuple[int, int]:
+        return 2 * self.protocol.positions, 3
+
+    def build_environment(self) -> stimuli.Environment:
+        return stimuli.t_maze(self.protocol.positions, self.protocol.probes)
+
+    def claims(self, metrics: xr.Dataset) -> list[Claim]:
+        mean = metrics.mean("animal")
+        ends = mean.sel(lag=example_lags(self.protocol.snapshots)[[0, -1]])
+        claims = stability_claims(mean)
+        for name, words, sign in (
+            ("tuning_kept", "Cells that keep their turn", -1),
+            ("tuning_switched", "Cells that switch turns", 1),
+            ("tuning_lost", "Cells that lose their tuning", 1),
+            ("large_shift_fraction", "Peaks that shift far", 1),
+        ):
+            early, late = ends[name]
+            published = "more with time" if sign > 0 else "fewer with time"
+            claims.append(
+                holds(
+                    f"{words}: shortest lag; half the run",
+                    published,
+                    [early, late],
+                    sign * (late - early) > 0.05,
+                    "by more than 0.05",
+                )
+            )
+        return claims

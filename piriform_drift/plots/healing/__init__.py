@@ -1,1 +1,0 @@
-"""Figures of drifting ring codes and of the readouts that track them."""

@@ -1,1 +1,0 @@
-"""Panels and figures of the olfactory network."""

@@ -1,1 +1,0 @@
-"""Figures of receptive fields and their drift, after Qin et al. (2021)."""

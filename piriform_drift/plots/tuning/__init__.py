@@ -1,0 +1,1 @@
+"""Figures of receptive fields and their drift, for any responses whose stimuli have positions."""

@@ -1,1 +1,0 @@
-"""The rate models of the companion papers, one folder each."""

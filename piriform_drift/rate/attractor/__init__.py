@@ -1,1 +1,0 @@
-"""Several ring attractors in one rate network (Agmon and Burak 2023)."""

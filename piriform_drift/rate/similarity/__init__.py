@@ -1,1 +1,0 @@
-"""Hebbian/anti-Hebbian networks that drift as they learn with noise (Qin et al. 2021)."""

@@ -1,1 +1,0 @@
-"""The two-dimensional toy of drift and learning (Morales et al. 2024, Supplementary Note 2)."""

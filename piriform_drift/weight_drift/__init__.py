@@ -1,0 +1,1 @@
+"""Spontaneous change of weights between days, which several families use."""

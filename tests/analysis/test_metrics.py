@@ -1,0 +1,178 @@
+"""Each drift metric on a case that can be worked by hand."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from sklearn.neighbors import NearestCentroid
+
+from piriform_drift.analysis import drift_metrics, geometry, populations
+from piriform_drift.analysis.alignment import trial_alignment
+from piriform_drift.analysis.classifier import cross_day_accuracy
+from piriform_drift.analysis.conditions import contrast
+from piriform_drift.analysis.population import rank_sum_test
+
+DIMS = ("day", "stimulus", "trial", "unit")
+seeds = st.integers(0, 2**32 - 1)
+
+
+def labelled(response, days, baseline=None):
+    data = xr.Dataset({"response": (DIMS, np.asarray(response, float))}, {"day": days})
+    return data if baseline is None else data.assign(baseline=(DIMS, baseline))
+
+
+def measure(*arguments):
+    metrics = drift_metrics(labelled(*arguments)).isel(animal=0)
+    return {name: values.to_numpy() for name, values in metrics.items()}
+
+
+def direction(degrees):
+    return [np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]
+
+
+def test_angles_of_a_vector_that_turns():
+    # Trials lie 5 degrees to either side of a direction that turns by 2 degrees a day.
+    days = [0, 10, 20]
+    found = measure([[[direction(2 * d - 5), direction(2 * d + 5)]] for d in days], days)
+    assert found["within_day_angle"] == pytest.approx(10)
+    assert found["angle_by_interval_uncorrected"] == pytest.approx([20, 40])
+    assert found["angle_by_interval"] == pytest.approx([10, 30])
+    assert found["drift_rate"] == pytest.approx((10 / 10 + 30 / 20) / 2)
+    # Across days the halves are 10 degrees nearer one way round, and 10 farther the other.
+    assert found["drift_rate_matched"] == pytest.approx(found["drift_rate"])
+
+
+def test_without_drift_only_the_matched_rate_is_zero():
+    rng = np.random.default_rng(0)
+    found = measure(rng.normal(size=(1, 4, 1, 3000)) + rng.normal(size=(2, 4, 8, 3000)), [0, 1])
+    bias = np.degrees(np.arccos(1 / (1 + 1 / 8)) - np.arccos(1 / (1 + 1 / 4)))
+    assert found["drift_rate"] == pytest.approx(bias, abs=1)
+    assert found["drift_rate_matched"] == pytest.approx(0, abs=1)
+
+
+def test_correlation_and_r_squared():
+    found = measure([[[[1, 2, 3]]], [[[1, 3, 2]]], [[[3, 2, 1]]]], [0, 4, 8])
+    assert found["correlation_by_interval"] == pytest.approx([(0.5 - 0.5) / 2, -1])
+    assert found["r_squared_by_interval"] == pytest.approx([0.25, 1])
+    assert np.isnan(found["drift_rate"])
+
+
+def test_distance_is_relative_to_that_between_stimuli():
+    first = np.array([[[0, 0]] * 2, [[3, 4]] * 2])
+    assert measure([first, np.add(first, [0, 2])], [0, 1])["distance_by_day"] == pytest.approx(
+        [0, 2 / 5]
+    )
+
+
+def test_sparseness():
+    found = measure([[[[4, 0, 0]], [[1, 1, 1]]]], [0])
+    assert found["population_sparseness"] == pytest.approx((1 + 0) / 2)
+    assert found["lifetime_sparseness"] == pytest.approx((2 * (1 - 2.5**2 / 8.5) + 1 + 1) / 3)
+
+
+def responding(pattern):
+    """Seven trials at 10 Hz over a baseline of 1 Hz, where (day, stimulus, unit) `pattern` is 1."""
+    response = 1 + 9 * np.repeat(np.array(pattern, float)[:, :, None], 7, axis=2)
+    return response, np.ones_like(response)
+
+
+def test_stable_gained_and_lost_units():
+    # Units: stable, lost, gained, never responsive, and gaining a second stimulus.
+    response, baseline = responding(
+        [[[1, 1, 0, 0, 1], [0] * 5], [[1, 0, 1, 0, 1], [0, 0, 0, 0, 1]]]
+    )
+    found = measure(response, [0, 8], baseline)
+    assert found["kept_units"] == 4
+    assert found["responsive_fraction_by_day"] == pytest.approx([0.3, 0.4])
+    assert found["tuning_breadth"] == pytest.approx([0.4, 0.5, 0.1])
+    assert found["stable_units"] == pytest.approx(1 / 4)
+    assert found["stable_pairs"] == pytest.approx(2 / 8)
+    assert found["stable_pairs_of_responsive"] == pytest.approx(2 / 3)
+    assert (found["gained_by_day"][1], found["lost_by_day"][1]) == pytest.approx((2 / 3, 1 / 3))
+    assert next(populations(labelled(response, [0, 8], baseline))).mean[0, 0].tolist() == [
+        9,
+        9,
+        0,
+        9,
+    ]
+
+
+@given(seeds)
+def test_the_rank_sum_test_is_scipys(seed):
+    first, second = np.random.default_rng(seed).poisson([[3], [5]], (2, 7)) / 4
+    assert rank_sum_test(first, second)[0] == pytest.approx(stats.ranksums(first, second).pvalue)
+
+
+def test_edge_angles_of_a_right_triangle():
+    lengths = geometry.edge_lengths(np.array([[[0.0, 0], [3, 0], [0, 4]]]))
+    assert geometry.edge_angles(lengths)[0, 0] == pytest.approx([0, 3 / 5, 4 / 5])
+
+
+def test_geometry_ignores_rotation_but_not_new_responses():
+    rng = np.random.default_rng(0)
+    first = rng.normal(size=(8, 2, 30))[:, [0, 0]]
+    turned = measure([first, first @ stats.ortho_group.rvs(30, random_state=0)], [0, 1])
+    assert turned["geometry_change_by_interval"] == pytest.approx([0], abs=1e-6)
+    assert turned["angle_by_interval"] > 70
+    redrawn = measure([first, rng.normal(size=(8, 2, 30))[:, [0, 0]]], [0, 1])
+    assert redrawn["geometry_change_by_interval"] == pytest.approx([1], abs=0.3)
+
+
+def test_participation_ratio():
+    samples = np.array([[2.0, 0], [-2, 0], [0, 1], [0, -1]])
+    assert geometry.participation_ratio(samples) == pytest.approx((4 + 1) ** 2 / (16 + 1))
+
+
+def test_clustering_gathers_correlated_units():
+    member = np.array([0, 1, 0, 1, 1, 0])
+    ordered = member[geometry.cluster_order(np.equal.outer(member, member) * 0.9)]
+    assert np.count_nonzero(np.diff(ordered)) == 1
+
+
+@given(seeds)
+def test_the_classifier_is_scikit_learns_nearest_centroid(seed):
+    rng = np.random.default_rng(seed)
+    vectors = rng.normal(size=(1, 3, 1, 4)) + rng.normal(size=(2, 3, 4, 4))
+    (train, test), labels = vectors.reshape(2, 12, 4), np.repeat(range(3), 4)
+    left_out = [
+        NearestCentroid().fit(np.delete(train, k, 0), np.delete(labels, k)).predict(train[[k]])[0]
+        for k in range(12)
+    ]
+    expected = [
+        np.mean(left_out == labels),
+        NearestCentroid().fit(train, labels).score(test, labels),
+    ]
+    assert cross_day_accuracy(vectors)[0] == pytest.approx(expected)
+
+
+@given(seeds)
+def test_metrics_ignore_the_order_of_units_the_scale_and_absent_units(seed):
+    rng = np.random.default_rng(seed)
+    response = rng.gamma(2, size=(2, 3, 4, 6))
+    padded = np.concatenate([3 * response, np.full((2, 3, 4, 1), np.nan)], axis=-1)
+    plain, changed = measure(response, [0, 5]), measure(rng.permutation(padded, axis=-1), [0, 5])
+    for name, values in plain.items():
+        assert changed[name] == pytest.approx(values, abs=1e-5, nan_ok=True), name
+
+
+def test_trials_that_move_along_their_noise_are_aligned():
+    first = np.array([[1.0, 0, 0], [-1, 0, 0]])
+    assert trial_alignment(np.array([first, np.add(first, [5, 0, 0])])) == pytest.approx(1)
+    assert trial_alignment(np.array([first, np.add(first, [0, 5, 0])])) == pytest.approx(-1 / 2)
+
+
+def test_sampling_error_alone_is_aligned_with_the_noise():
+    rng = np.random.default_rng(0)
+    assert trial_alignment(rng.normal(size=(2, 7, 100))) > 0.2
+    assert trial_alignment(rng.normal(size=(2, 7, 100)) + 50 * rng.normal(size=(2, 1, 100))) < 0.05
+
+
+def test_a_contrast_pairs_animals_across_cohorts():
+    values = xr.DataArray(
+        [[1, np.nan], [np.nan, 2], [5, np.nan], [np.nan, 8]],
+        {"condition": ["A x", "B x"], "cohort": ("animal", list("ABAB"))},
+        ("animal", "condition"),
+    )
+    assert contrast(values, "A x", "B x") == pytest.approx((-2, 12.706), abs=1e-3)
