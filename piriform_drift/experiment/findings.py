@@ -46,6 +46,10 @@ class Findings(tables.Printable):
         """Return the settings that the report lists."""
         return []
 
+    def opening_tables(self) -> dict[str, tables.Rows]:
+        """Return the tables, by title, that stand before the metrics."""
+        return {}
+
     @cached_property
     def metrics(self) -> xr.Dataset:
         """Every metric, for every animal."""
@@ -87,7 +91,9 @@ class Findings(tables.Printable):
         images = render_figures(plates) if plates else {}
         for name, image in images.items():
             files.write_atomically(folder / "figures" / name, image)
-        page = render_report(self.title, self.summary, plates, images, self.settings())
+        page = render_report(
+            self.title, self.summary, plates, images, self.settings(), self.opening_tables()
+        )
         files.write_atomically(folder / "report.html", page)
         return [folder / "figures" / name for name in images]
 
@@ -97,6 +103,8 @@ class Findings(tables.Printable):
         scalars = {
             k: metric for k, metric in metrics.items() if not isinstance(metric["mean"], list)
         }
+        for title, rows in self.opening_tables().items():
+            yield tables.table(title, *rows)
         yield tables.table(self.title, *tables.metric_rows(shown or scalars), whole=1)
         if self.claims:
             yield tables.table(
