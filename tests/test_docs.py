@@ -5,17 +5,12 @@ import re
 import shlex
 import subprocess
 import sys
-from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
 
 import nbformat
-import numpy as np
-import pynwb
 import pytest
-import xarray as xr
 from nbclient import NotebookClient
-from scipy.io import savemat
 
 import piriform_drift as drift
 from tests.small import QUIET, SMALL, as_flags
@@ -82,34 +77,12 @@ def shrunk(arguments):
 
 
 @pytest.mark.parametrize(
-    "page", ["similarity-matching", "self-healing", "attractor", "decoding", "odors", "recordings"]
+    "page", ["similarity-matching", "self-healing", "attractor", "decoding", "odors"]
 )
 def test_the_steps_of_a_page_at_a_small_size(page, tmp_path, cli):
-    if page in ("self-healing", "recordings"):
+    if page == "self-healing":
         drift.run("schoonover", tmp_path / "runs/schoonover", settings=SMALL, animals=1, **QUIET)
-    if page == "recordings":
-        write_recordings(tmp_path)
     follow(page, tmp_path, cli, shrunk)
-
-
-def write_recordings(folder):
-    """The files that the page on recordings takes its reader to have."""
-    rates = np.random.default_rng(0).poisson(5, (4, 3, 3, 4)).astype(float)
-    savemat(folder / "rates.mat", {"rates": rates})
-    labelled = xr.DataArray(rates, dims=("unit", "stimulus", "day", "trial"), name="response")
-    labelled.to_dataframe().to_csv(folder / "responses.csv")
-    labelled.rename("rate").to_dataframe().to_csv(folder / "rates.csv")
-    (folder / "cells.csv").write_text("day1.nwb,day9.nwb\n0,1\n1,0\n2,2\n")
-    for day in (1, 9):
-        file = pynwb.NWBFile("example", str(day), datetime(2024, 3, day, tzinfo=UTC))
-        for column in ("odor_name", "valve_open"):
-            file.add_trial_column(column, column)
-        for start, odor in zip(np.arange(0.0, 60, 10), "xyzxyz", strict=True):
-            file.add_trial(start, start + 10, odor_name=odor, valve_open=start + 4)
-        for spikes in np.random.default_rng(day).uniform(0, 60, (3, 200)):
-            file.add_unit(spike_times=np.sort(spikes))
-        with pynwb.NWBHDF5IO(folder / f"day{day}.nwb", "w") as writer:
-            writer.write(file)
 
 
 def test_the_notebook_runs_twice_in_one_kernel_and_draws(tmp_path):
@@ -123,7 +96,8 @@ def test_the_notebook_runs_twice_in_one_kernel_and_draws(tmp_path):
 
 
 @pytest.mark.parametrize("path", WITH_EXAMPLES, ids=str)
-def test_the_examples_in_docstrings(path):
+def test_the_examples_in_docstrings(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     module = import_module(".".join(path.with_suffix("").parts).removesuffix(".__init__"))
     assert not doctest.testmod(module, optionflags=doctest.ELLIPSIS).failed
 

@@ -70,7 +70,13 @@ def distances_within_groups(data: xr.Dataset) -> xr.DataArray:
 
 
 def contrast(values: xr.DataArray, first: str, second: str) -> tuple[float, float]:
-    """Return the mean difference of two conditions, and half the width of its 95% interval.
+    """Return the mean of `paired_differences`, and half the width of its 95% interval."""
+    mean, _, half = over_animals(paired_differences(values, first, second))
+    return float(mean), float(half)
+
+
+def paired_differences(values: xr.DataArray, first: str, second: str) -> xr.DataArray:
+    """Return one condition less another, for each animal of a simulation.
 
     The k-th animal of one is paired with the k-th of the other: they are the same animal within a
     cohort, and twins between matched cohorts. Between other cohorts, any pairing is valid.
@@ -79,5 +85,4 @@ def contrast(values: xr.DataArray, first: str, second: str) -> tuple[float, floa
     cohort = values["cohort"].to_numpy() if "cohort" in values.coords else np.zeros(len(a))
     # By cohort, not by dropping NaN, so that one animal without a value shifts no pairs.
     a, b = (x[cohort == cohort[int(x.notnull().to_numpy().argmax())]] for x in (a, b))
-    mean, _, half = over_animals(a - b.to_numpy())
-    return float(mean), float(half)
+    return a - b.to_numpy()

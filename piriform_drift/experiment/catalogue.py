@@ -20,7 +20,19 @@ class Preset(NamedTuple):
 
 
 def presets() -> list[Preset]:
-    """Return the protocols, models and parts that ship with the package."""
+    """List the protocols, models and parts of this package, and those that others add.
+
+    Returns
+    -------
+    list of Preset
+        Each has its ``folder``, ``name``, ``description`` and ``path``.
+
+    Examples
+    --------
+    >>> import piriform_drift as drift
+    >>> [preset.name for preset in drift.presets() if preset.folder == "models/synapses"]
+    ['depressing', 'exponential']
+    """
     return [
         Preset(folder, name, Origin.read(path).parse().get("description", ""), path)
         for folder in shipped.folders()
@@ -38,9 +50,26 @@ def find_preset(name: str) -> Preset:
 
 
 def copy(name: str, directory: str | Path) -> list[Path]:
-    """Copy a preset, and all that it names, into `directory`. Return the files, its own first.
+    """Copy a preset, and all the files that it names, for editing.
 
-    The copies name each other, so editing any of them takes effect. No file is overwritten.
+    Parameters
+    ----------
+    name
+        A protocol, a model or a part, as `presets` lists it.
+    directory
+        Where the copies go. They name each other, so editing any of them takes effect. No file
+        is overwritten.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The copies, the preset's own first.
+
+    Examples
+    --------
+    >>> import piriform_drift as drift
+    >>> [path.name for path in drift.copy("plane", "my-model")]
+    ['plane.toml', 'pulled.toml']
     """
     top = find_preset(name)
     texts: dict[Path, str] = {}

@@ -32,6 +32,8 @@ class Findings(tables.Printable):
     folder: Path | None = None
     #: The metrics to print. If empty, all that are single numbers.
     headline: tuple[str, ...] = ()
+    #: Whether the claims are judged on other settings than the paper's.
+    changed_settings = False
 
     @abstractmethod
     def _measure(self) -> xr.Dataset: ...
@@ -72,6 +74,7 @@ class Findings(tables.Printable):
             "format_version": files.FORMAT_VERSION,
             "metrics": summarize(self.metrics),
             "claims": [asdict(claim) for claim in self.claims],
+            "changed_settings": self.changed_settings,
             "notes": self.notes,
         }
 
@@ -107,9 +110,8 @@ class Findings(tables.Printable):
             yield tables.table(title, *rows)
         yield tables.table(self.title, *tables.metric_rows(shown or scalars), whole=1)
         if self.claims:
-            yield tables.table(
-                "Published against measured", *tables.claim_rows(self.summary["claims"])
-            )
+            title = tables.claims_title(self.changed_settings)
+            yield tables.table(title, *tables.claim_rows(self.summary["claims"]))
         reasons = [f"{claim.name}: {claim.reason}" for claim in self.claims if claim.reason]
         yield from map(tables.line, reasons + self.notes)
         if self.folder:

@@ -1,19 +1,21 @@
 """A protocol and its model, resolved and checked: everything that a run will do."""
 
+import hashlib
 import itertools
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from piriform_drift.definitions import presets, saving
+from piriform_drift.definitions import saving
 from piriform_drift.definitions.loading import last_value, resolve, resolve_model
 from piriform_drift.definitions.overrides import plain_value, settable
 from piriform_drift.definitions.schema import DataFile, comparable
 from piriform_drift.definitions.text import Origin
 from piriform_drift.definitions.tree import Entry, Node, Tree, grow, lineage
-from piriform_drift.errors import InputError
-from piriform_drift.experiment.study import Study, find_study
+from piriform_drift.errors import InputError, warn_once
+from piriform_drift.experiment.study import Study, UnusedSettings, find_study
 from piriform_drift.plots import tables
 
 #: A protocol file that names no study is a list of changes to this one.
@@ -51,23 +53,31 @@ class Plan(tables.Printable):
         yield from settable(self.model_tree, "model.")
 
     def identity(self) -> dict[str, Any]:
-        """The values that decide an animal's result, by key."""
+        """The values that decide an animal's result, by key, as ``run.json`` holds them."""
         values = comparable(self.protocol) | {"model": comparable(self.model)}
         del values["animals"]
         identity = dict(_flatten(values))
         for number, point in enumerate(self.points):
             changed = {k: v for k, v in point.identity().items() if identity.get(k) != v}
             identity[f"sweep point {number}"] = changed
-        return identity
+        recorded: dict[str, Any] = json.loads(json.dumps(identity))
+        return recorded
+
+    def differing(self, recorded: Mapping[str, Any]) -> list[str]:
+        """Return the keys of a recorded `identity` that have another value here, or none."""
+        own = self.identity()
+        return [key for key, value in recorded.items() if own.get(key) != value]
+
+    def digest(self) -> str:
+        """A short text that is equal for equal settings, whatever the seed and the animals."""
+        text = json.dumps(self.identity() | {"seed": None}, sort_keys=True)
+        # The last digits of a parsed quantity may depend on the machine.
+        rounded = json.loads(text, parse_float=lambda number: f"{float(number):.10g}")
+        return hashlib.sha256(json.dumps(rounded).encode()).hexdigest()[:12]
 
     def is_preset(self) -> bool:
-        """Whether a preset protocol has these same settings, but for its seed and its animals."""
-        own = self.identity() | {"seed": None}
-        return any(
-            make_plan(name).identity() | {"seed": None} == own
-            for name in presets.in_folder("protocols")
-            if last_value(lineage(_node(name, name), "protocols"), "study") == self.protocol.study
-        )
+        """Whether these are a preset's settings as it was released, but for seed and animals."""
+        return self.digest() in self.study.paper_settings
 
     def files(self) -> dict[str, bytes]:
         """Self-contained files from which the run can be repeated, by relative path."""
@@ -126,7 +136,23 @@ def _resolve(name: str, layers: list[Tree], models: list[Node], settings: dict[s
     if not models:
         raise InputError(f"The protocol {name} names no model.")
     model, model_tree = resolve_model(models, study.model_type, study.family, of_model)
-    return Plan(name, study(protocol, model), protocol_tree, model_tree)
+    checked = study(protocol, model)
+    for unused in checked.unused_settings():
+        _warn_of(unused, models, of_model)
+    return Plan(name, checked, protocol_tree, model_tree)
+
+
+def _warn_of(unused: UnusedSettings, models: list[Node], settings: Mapping[str, Any]) -> None:
+    """Name what was changed to no effect: by a setting, or in a file on top of the switch's."""
+    keys: list[str] = []
+    for layer in (layer for model in models for layer in lineage(model, "models")):
+        given = [key for key, _ in layer.entries()]
+        keys = [] if unused.switch in given or not unused.switch else keys + given
+    keys += [key.removeprefix("model.") for key, _ in _flatten(plain_value(settings))]
+    tables = tuple(f"{table}." for table in unused.tables)
+    for key in keys:
+        if key != unused.switch and f"{key}.".startswith(tables):
+            warn_once(f"model.{key} has no effect: {unused.why}.")
 
 
 def _grid(

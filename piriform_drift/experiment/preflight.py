@@ -10,6 +10,7 @@ from typing import Any
 import psutil
 
 from piriform_drift import __version__
+from piriform_drift.definitions import plugins
 from piriform_drift.errors import InputError
 from piriform_drift.experiment.plan import Plan
 from piriform_drift.storage.run_folder import RunFolder
@@ -24,11 +25,12 @@ def describe_run(plan: Plan) -> dict[str, Any]:
     """Return what ``run.json`` says of `plan`."""
     versions = {"piriform_drift": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("brian2", "numpy", "scipy")}
+    if (added := plugins.studies().get(plan.protocol.study)) and added.dist:
+        versions[added.dist.name] = added.dist.version
     record = {"name": plan.name, "seed": plan.protocol.seed, "versions": versions}
     if plan.sweep:
         record |= {"sweep": plan.sweep, "points": len(plan.points)}
-    described: dict[str, Any] = json.loads(json.dumps(record | {"settings": plan.identity()}))
-    return described
+    return record | {"settings": plan.identity()}
 
 
 def check_folder(folder: RunFolder, plan: Plan) -> None:
@@ -41,8 +43,15 @@ def check_folder(folder: RunFolder, plan: Plan) -> None:
         raise InputError(f"{folder.path} holds files that are not a run's. {elsewhere}")
     if not folder.holds_results():
         return
+    for package in sorted(wanted["versions"].keys() - {"python", "numpy", "scipy"}, reverse=True):
+        if (version := stored["versions"].get(package)) != wanted["versions"][package]:
+            raise InputError(
+                f"{folder.path} holds results of {package} {version}, which this version would "
+                f"not repeat exactly. `analyze` still reads its finished animals. "
+                f"{elsewhere}"
+            )
     old, new = stored["settings"], wanted["settings"]
-    if differing := [key for key in {**new, **old} if old.get(key) != new.get(key)]:
+    if differing := plan.differing(dict.fromkeys(new) | old):
         key = differing[0]
         raise InputError(
             f"{folder.path} holds results of other settings: {key} is {_brief(old.get(key))} "
@@ -53,12 +62,6 @@ def check_folder(folder: RunFolder, plan: Plan) -> None:
             f"{folder.path} holds {stored['finished_animals']} animals, more than the "
             f"{plan.protocol.animals} asked for. {elsewhere}"
         )
-    for package in ("piriform_drift", "brian2"):
-        if (version := stored["versions"][package]) != wanted["versions"][package]:
-            raise InputError(
-                f"{folder.path} holds results of {package} {version}, which this version would "
-                f"not repeat exactly. They can still be analysed. {elsewhere}"
-            )
 
 
 def check_resources(points: list[tuple[Plan, RunFolder]], folder: Path, jobs: int) -> int:

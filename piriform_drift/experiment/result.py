@@ -1,7 +1,7 @@
 """A finished run, fresh or read back from its folder."""
 
-import json
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,15 @@ import xarray as xr
 from piriform_drift.analysis.summary import summarize
 from piriform_drift.errors import InputError, RunError
 from piriform_drift.experiment import sweeps
-from piriform_drift.experiment.claims import VOID, Claim
+from piriform_drift.experiment.claims import DEPARTS, VOID, Claim, judge
 from piriform_drift.experiment.findings import Findings
 from piriform_drift.experiment.plan import Plan, make_plan, written
 from piriform_drift.plots import tables
 from piriform_drift.plots.plate import Plate
 from piriform_drift.storage import files
 from piriform_drift.storage.run_folder import RunFolder
+
+_UNFINISHED = "No animal has finished."
 
 
 class Result(Findings):
@@ -36,7 +38,14 @@ class Result(Findings):
         """Return what was recorded beside an animal's responses, such as spike times."""
         if self.folder is None:
             return self._details.get(animal, xr.Dataset())
-        return RunFolder(self.folder).load_details(animal)
+        details = RunFolder(self.folder).load_details(animal)
+        if not details.variables and self.plan.study.keeps_details(animal):
+            stem = self.folder / "animals" / f"{animal:04d}"
+            raise InputError(
+                f"{stem}-details.nc is missing. Put it back, or delete {stem.name}.nc beside it "
+                "and repeat the run, which computes only that animal."
+            )
+        return details
 
     def detach(self) -> None:
         """Read all that is still on disk, so that the folder can go."""
@@ -47,55 +56,100 @@ class Result(Findings):
         return [(key, written(entry.value)) for key, entry in self.plan.settings()]
 
     @property
+    def changed_settings(self) -> bool:  # type: ignore[override]
+        return bool(self.claims and self.plan.study.paper_settings) and not self.plan.is_preset()
+
+    @property
     def notes(self) -> list[str]:
-        changed = bool(self.claims) and not self.plan.is_preset()
-        caveat = (
-            "These settings are not the paper's. The claims are judged all the same, but the "
-            "reasons given for departures describe the paper's settings."
-        )
-        void = [self.metrics.attrs[VOID]] if VOID in self.metrics.attrs else []
-        return void + super().notes + [caveat] * changed
+        notes = [self.metrics.attrs[VOID]] if VOID in self.metrics.attrs else []
+        if self.is_partial:
+            notes.append(
+                f"This result is partial: it holds {self.responses.sizes['animal']} of the run's "
+                f"{self.plan.study.animal_count()} animals."
+            )
+        notes += super().notes
+        if self.changed_settings:
+            notes.append(
+                "These settings are not the paper's. The claims are judged all the same, but no "
+                "reason is given for a departure."
+            )
+        departs = any(claim.verdict == DEPARTS for claim in self.claims)
+        if departs and self._animals_of_reasons and not self._has_reasons:
+            notes.append(
+                "No reason is given for a departure, since the reasons were established with "
+                f"{' and with '.join(map(str, self._animals_of_reasons))} animals."
+            )
+        return notes
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether some of the run's animals had not finished."""
+        return self.responses.sizes["animal"] < self.plan.study.animal_count()
+
+    @property
+    def _animals_of_reasons(self) -> tuple[int, ...]:
+        return self.plan.study.paper_settings.get(self.plan.digest(), ())
+
+    @property
+    def _has_reasons(self) -> bool:
+        return self.plan.protocol.animals in self._animals_of_reasons and not self.is_partial
 
     def _measure(self) -> xr.Dataset:
         return self.plan.study.measure(self.responses)
 
     def _judge(self) -> list[Claim]:
-        return [] if VOID in self.metrics.attrs else self.plan.study.claims(self.metrics)
+        if VOID in self.metrics.attrs:
+            return []
+        claims = judge(self.plan.study.claims, self.metrics)
+        return claims if self._has_reasons else [replace(claim, reason="") for claim in claims]
 
     def _draw(self) -> Iterator[Plate]:
         return self.plan.study.plates(self.responses, self.metrics, self.details())
 
 
+class FailedPoint(str):
+    """A point of a sweep that has no result. Its text says why."""
+
+
 class SweepResult(Result):
     """Runs over a grid of settings. `responses` and `metrics` have a dimension for each key.
 
-    `points` holds each run's own `Result`, or why it failed; its values are then NaN. `table`
+    `points` holds each run's own `Result`, or a `FailedPoint`, whose values are NaN. `table`
     holds the metrics that are single numbers.
     """
 
     def __init__(self, plan: Plan, points: list[Result | str], folder: Path) -> None:
-        self.points = points
+        self.points = [p if isinstance(p, Result) else FailedPoint(p) for p in points]
+        self._labels = sweeps.labels(plan)
+        #: The points that have a result, by their position in the grid.
+        self._results = {k: p for k, p in enumerate(points) if isinstance(p, Result)}
         self.failures = [
-            f"The point {label} failed in {point}"
-            for label, point in zip(sweeps.labels(plan), points, strict=True)
-            if isinstance(point, str)
+            f"The point {label} failed in {points[k]}"
+            for k, label in enumerate(self._labels)
+            if k not in self._results and points[k] != _UNFINISHED
         ]
-        if len(self.failures) == len(points):
+        if not self._results:
             raise RunError(f"Every point failed. {self.failures[0]}")
         super().__init__(plan, sweeps.stack(plan, self._each(lambda p: p.responses)), folder)
 
     def _each(self, read: Callable[[Result], xr.Dataset]) -> list[xr.Dataset]:
-        found = [read(point) if isinstance(point, Result) else None for point in self.points]
-        some = next(each for each in found if each is not None)
-        return [some.where(False) if each is None else each for each in found]
+        found = {k: read(result) for k, result in self._results.items()}
+        some = next(iter(found.values()))
+        return [found[k] if k in found else some.where(False) for k in range(len(self.points))]
+
+    @property
+    def is_partial(self) -> bool:
+        return _UNFINISHED in self.points or any(p.is_partial for p in self._results.values())
 
     @property
     def notes(self) -> list[str]:
-        return self.failures + [
-            f"{label}: {note}"
-            for label, point in zip(sweeps.labels(self.plan), self.points, strict=True)
-            if isinstance(point, Result) and (note := point.metrics.attrs.get(VOID))
+        partial = ["This result is partial: the sweep has not finished."] if self.is_partial else []
+        void = [
+            f"{self._labels[k]}: {result.metrics.attrs[VOID]}"
+            for k, result in self._results.items()
+            if VOID in result.metrics.attrs
         ]
+        return partial + self.failures + void
 
     @property
     def table(self) -> Any:
@@ -103,9 +157,8 @@ class SweepResult(Result):
         return sweeps.table(self.plan, list(map(summarize, self._each(lambda p: p.metrics))))
 
     def detach(self) -> None:
-        for point in self.points:
-            if isinstance(point, Result):
-                point.detach()
+        for result in self._results.values():
+            result.detach()
         self.folder = None
 
     def write(self, folder: Path, figures: bool = True) -> list[Path]:
@@ -133,8 +186,35 @@ class SweepResult(Result):
         return sweep_plates(self.metrics, list(self.plan.sweep), self.headline)
 
 
-def load(folder: str | Path) -> Result:
-    """Open a finished run folder. Needs neither Brian2 nor a compiler."""
+def load(folder: str | Path, *, partial: bool = False) -> Result:
+    """Open a run folder. Needs neither Brian2 nor a compiler.
+
+    Parameters
+    ----------
+    folder
+        The folder that `run` wrote.
+    partial
+        Open a run that has not finished, with the animals that it has. The result's notes and
+        its ``is_partial`` then say so.
+
+    Returns
+    -------
+    Result
+        The stored responses, in Hz for spiking models, with their metrics and claims.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished run, or its settings were edited after the run.
+
+    Examples
+    --------
+    >>> import piriform_drift as drift
+    >>> quick = {"walkers": 10, "presentations": 5}
+    >>> _ = drift.run("toy", "runs/toy", settings=quick, figures=False, progress=False)
+    >>> drift.load("runs/toy").responses.sizes["presentation"]
+    5
+    """
     store = RunFolder(Path(folder))
     record = store.record() if store.path.is_dir() else None
     if record is None:
@@ -142,26 +222,94 @@ def load(folder: str | Path) -> Result:
         raise InputError(f"{folder} is not a run folder: it {problem}.")
     if "failure" in record:
         raise InputError(f"The run in {folder} failed in {record['failure']}")
-    if not record.get("finished_animals"):
-        raise InputError(f"The run in {folder} has not finished. Repeat its command to resume it.")
-    plan = replace(make_plan(store.protocol, sweep={}), name=record["name"])
-    settings = json.loads(json.dumps(plan.identity()))
-    for key in (k for k, value in record["settings"].items() if settings.get(k, value) != value):
-        raise InputError(
-            f"The settings in {folder} have been edited since the run: {key} was "
-            f"{record['settings'][key]!r}. Undo that, and edit a copy instead."
-        )
+    finished = bool(record.get("finished_animals"))
+    unfinished = InputError(
+        f"The run in {folder} has not finished. Repeat its command to resume it."
+    )
+    if not (finished or (partial and store.holds_results())):
+        raise unfinished
+    plan = _stored_plan(store, record)
     if sweep := record.get("sweep"):
         # Each point holds its own parts, so the files that the sweep named need not exist.
         stores = [store.point(number) for number in range(record["points"])]
-        points = [(each.record() or {}).get("failure") or load(each.path) for each in stores]
-        plans = [point.plan for point in points if isinstance(point, Result)]
-        return SweepResult(replace(plan, sweep=sweep, points=plans), points, store.path)
-    return Result(plan, store.load_responses(), store.path)
+        plans, points = zip(*(_load_point(each, partial) for each in stores), strict=True)
+        if all(isinstance(point, str) for point in points):
+            raise unfinished
+        return SweepResult(replace(plan, sweep=sweep, points=list(plans)), [*points], store.path)
+    if finished:
+        return Result(plan, store.load_responses(), store.path)
+    if not (animals := _finished_animals(plan, store)):
+        raise unfinished
+    return Result(plan, stack_saved(store, animals), store.path)
+
+
+def _stored_plan(store: RunFolder, record: dict[str, Any]) -> Plan:
+    plan = replace(make_plan(store.protocol, sweep={}), name=record["name"])
+    known = plan.identity()
+    if edited := [key for key in plan.differing(record["settings"]) if key in known]:
+        raise InputError(
+            f"The settings in {store.path} have been edited since the run: {edited[0]} was "
+            f"{record['settings'][edited[0]]!r}. Undo that, and edit a copy instead."
+        )
+    return plan
+
+
+def _load_point(store: RunFolder, partial: bool) -> tuple[Plan, Result | str]:
+    record = store.record() or {}
+    if "failure" in record:
+        return _stored_plan(store, record), record["failure"]
+    if partial and record and not record.get("finished_animals"):
+        plan = _stored_plan(store, record)
+        if not _finished_animals(plan, store):
+            return plan, _UNFINISHED
+    result = load(store.path, partial=partial)
+    return result.plan, result
+
+
+def _finished_animals(plan: Plan, store: RunFolder) -> list[int]:
+    """Cohorts are compared animal by animal, so only whole sets of one from each count."""
+    count = plan.study.animal_count()
+    saved = [index for index in range(count) if store.has_animal(index)]
+    if not saved or "cohort" not in store.load_animal(saved[0]).coords:
+        return saved
+    cohorts = count // plan.protocol.animals
+    sets = Counter(index // cohorts for index in saved)
+    return [index for index in saved if sets[index // cohorts] == cohorts]
+
+
+def stack_saved(store: RunFolder, indices: Iterable[int]) -> xr.Dataset:
+    """Join these animals' files. Their scalar coordinates become coordinates on ``animal``."""
+    animals = []
+    for index in indices:
+        data = store.load_animal(index)
+        labels = {name: ("animal", [c.item()]) for name, c in data.coords.items() if c.ndim == 0}
+        animals.append(data.drop_vars(labels).expand_dims(animal=[index]).assign_coords(labels))
+    return xr.concat(
+        animals, "animal", data_vars="all", coords="minimal", compat="override", join="outer"
+    )
 
 
 def figures(folder: str | Path) -> list[Path]:
-    """Redraw a run's figures and report from its stored results, and return the figures' paths."""
+    """Redraw a run's figures and report from its stored results.
+
+    Parameters
+    ----------
+    folder
+        The folder of a finished run. Its summary, figures and report are replaced.
+
+    Returns
+    -------
+    list of pathlib.Path
+        Each figure as PNG and as PDF.
+
+    Examples
+    --------
+    >>> import piriform_drift as drift
+    >>> quick = {"walkers": 10, "presentations": 5}
+    >>> _ = drift.run("toy", "runs/toy", settings=quick, figures=False, progress=False)
+    >>> [path.name for path in drift.figures("runs/toy")]
+    ['figS3-toy.png', 'figS3-toy.pdf']
+    """
     result = load(folder)
     with RunFolder(Path(folder)).locked():
         return result.write(Path(folder))

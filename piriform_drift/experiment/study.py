@@ -2,7 +2,7 @@
 
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -43,6 +43,16 @@ class Recording:
     details: xr.Dataset | None = None
 
 
+@dataclass(frozen=True)
+class UnusedSettings:
+    """Tables of the model that have no effect, by their keys below ``model``."""
+
+    tables: tuple[str, ...]
+    why: str
+    #: The model's key that turns them off, if it has one.
+    switch: str = ""
+
+
 class Study(ABC, Generic[P, M]):
     """A kind of experiment, with one protocol and one model.
 
@@ -56,6 +66,9 @@ class Study(ABC, Generic[P, M]):
     family: ClassVar[str]
     #: The metrics that the terminal shows and a sweep plots. All are in the summary.
     headline: ClassVar[tuple[str, ...]] = ()
+    #: The `Plan.digest` of each preset, and the numbers of animals with which the reasons for its
+    #: departures were established. It is written here so that an edited preset cannot pass for it.
+    paper_settings: ClassVar[Mapping[str, tuple[int, ...]]] = {}
 
     def __init__(self, protocol: P, model: M) -> None:
         self.protocol, self.model = protocol, model
@@ -66,6 +79,14 @@ class Study(ABC, Generic[P, M]):
 
     def animal_count(self) -> int:
         return self.protocol.animals
+
+    def unused_settings(self) -> list[UnusedSettings]:
+        """Return the model's settings that have no effect in this run."""
+        return []
+
+    def keeps_details(self, animal: int) -> bool:
+        """Whether `simulate` gives this animal's `Recording` its `details`."""
+        return False
 
     def describe(self) -> list[str]:
         """Return the lines that ``show`` prints below the settings."""

@@ -39,8 +39,6 @@ def render_report(
     """`extra` holds further tables by title, shown before the figures."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     page = jinja2.Environment(loader=loader, autoescape=True).get_template("report.html")
-    header, rows = tables.claim_rows(summary["claims"])
-    reasons = [claim["reason"] for claim in summary["claims"]]
     metric_header, metric_rows = tables.metric_rows(summary["metrics"])
     meanings = [metric.get("about", "") for metric in summary["metrics"].values()]
     return page.render(
@@ -48,7 +46,8 @@ def render_report(
         extra=extra,
         version=__version__,
         notes=summary["notes"],
-        claims=([*header, "why it departs"], _extended(rows, reasons)),
+        claims_title=tables.claims_title(summary.get("changed_settings", False)),
+        claims=tables.claim_rows(summary["claims"], reasons=True),
         metrics=([*metric_header, "meaning"], _extended(metric_rows, meanings)),
         figures=[(p, base64.b64encode(images[f"{p.name}.png"]).decode()) for p in plates],
         settings=(["key", "value"], settings),

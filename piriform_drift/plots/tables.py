@@ -44,7 +44,7 @@ def table(
     grid = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     for column, name in enumerate(header):
         grid.add_column(Text(name), no_wrap=column < whole, overflow="fold")
-    colours = {"agrees": "green", "departs": "yellow"}
+    colours = {"agrees": "green", "departs": "yellow", "inconclusive": "cyan"}
     for row in rows:
         grid.add_row(*(Text(cell, colours.get(cell, "")) for cell in row))
     return grid
@@ -75,8 +75,7 @@ def metric_rows(metrics: Mapping[str, Mapping[str, Any]]) -> Rows:
         interval = _interval(*metric["ci95"]) if _any_known(metric.get("ci95")) else ""
         axes = [f"{axis}: {number(metric[axis])}" for axis in metric.get("dimensions", [])]
         rows.append([name, number(metric["mean"]), sd, interval, metric["unit"], "; ".join(axes)])
-    used = [k for k in range(len(header)) if k < 2 or any(row[k] for row in rows)]
-    return [header[k] for k in used], [[row[k] for k in used] for row in rows]
+    return _without_empty_columns(header, rows)
 
 
 def _any_known(value: Any) -> bool:
@@ -89,15 +88,29 @@ def _interval(low: Any, high: Any) -> str:
     return "n/a" if low is None else f"{number(low)} to {number(high)}"
 
 
-def claim_rows(claims: Sequence[Mapping[str, Any]]) -> Rows:
+def claims_title(changed_settings: bool) -> str:
+    title = "Published against measured"
+    return f"{title}: these settings are not the paper's" if changed_settings else title
+
+
+def claim_rows(claims: Sequence[Mapping[str, Any]], reasons: bool = False) -> Rows:
+    """The columns of intervals and of reasons are left out if they would be empty."""
+    header = ["claim", "published", "measured", "95% interval", "verdict", "rule", "why it departs"]
     rows = [
         [
             claim["name"] + (f" ({claim['unit']})" if claim["unit"] else ""),
             number(claim["published"], digits=5),
             number(claim["measured"]),
+            _interval(*claim["interval"]) if claim.get("interval") else "",
             claim["verdict"],
-            claim["rule"],
+            claim["rule"] + (" (our threshold)" if claim.get("our_threshold") else ""),
+            claim["reason"] if reasons else "",
         ]
         for claim in claims
     ]
-    return ["claim", "published", "measured", "verdict", "rule"], rows
+    return _without_empty_columns(header, rows)
+
+
+def _without_empty_columns(header: list[str], rows: list[list[str]]) -> Rows:
+    used = [k for k in range(len(header)) if k < 2 or any(row[k] for row in rows)]
+    return [header[k] for k in used], [[row[k] for k in used] for row in rows]

@@ -14,6 +14,7 @@ import xarray as xr
 
 import piriform_drift as drift
 from piriform_drift.engine import cache
+from piriform_drift.errors import warn_once
 from piriform_drift.experiment.plan import make_plan
 from tests.small import QUIET, SMALL, flags
 
@@ -46,7 +47,8 @@ def test_the_run_folder(folder):
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["metrics"]["correlation_by_interval"]["interval"] == [8]
     assert summary["metrics"]["drift_rate"]["unit"] == "deg/day"
-    assert {claim["verdict"] for claim in summary["claims"]} == {"agrees", "departs"}
+    assert "inconclusive" in {claim["verdict"] for claim in summary["claims"]}
+    assert not any(claim["reason"] for claim in summary["claims"])
     assert any("not the paper's" in note for note in summary["notes"])
 
     names = {"fig1-weights", "fig2-drift", "fig3-geometry", "figS1-network"}
@@ -265,6 +267,7 @@ def test_a_failing_point_is_named_and_the_rest_of_the_sweep_is_kept(tmp_path):
     stored = drift.load(tmp_path)
     assert stored.table["responsive_fraction"].isna().tolist() == [True, False]
     assert stored.responses["response"][0].isnull().all()
+    assert [p.model.pyramidal.neuron.values["v_th"] for p in stored.plan.points] == [10, -0.05]
     assert "v_th=10 volt failed" in json.loads((tmp_path / "summary.json").read_text())["notes"][0]
 
 
@@ -305,3 +308,77 @@ def test_edited_settings_do_not_pass_for_those_that_were_run(folder, tmp_path):
     model.write_text(model.read_text().replace("4.5e-4", "9e-4"))
     with pytest.raises(drift.InputError, match=r"edited since the run: model\.drift\.sigma"):
         drift.figures(tmp_path / "run")
+
+
+def test_a_deleted_details_file_is_named_and_costs_no_figure(folder, tmp_path, cli):
+    out = shutil.copytree(folder, tmp_path / "run")
+    (out / "animals" / "0000-details.nc").unlink()
+    before = {path: path.read_bytes() for path in out.glob("figures/*")}
+    assert "0000-details.nc is missing" in cli("figures", out, expect=2).stderr
+    assert {path: path.read_bytes() for path in out.glob("figures/*")} == before
+    assert not drift.load(out).details(1).variables
+
+
+@pytest.mark.parametrize(
+    ("settings", "warned"),
+    [
+        ({}, []),
+        ({"model.fbin.neuron": "adex", "model.ffin.size": 0}, []),
+        ({"model.ffin.neuron": "adex"}, ["model.ffin.neuron has no effect: model.ffin.size is 0."]),
+        (
+            {"model.projections": {"mitral_ffin": {"weight": "1 mV"}}},
+            ["model.projections.mitral_ffin.weight has no effect: model.ffin.size is 0."],
+        ),
+        (
+            {"model": {"extends": "piriform-small", "ffin": {"neuron": "izhikevich"}}},
+            ["model.ffin.neuron has no effect: model.ffin.size is 0."],
+        ),
+        ({"model.ffin.neuron": "adex", "model.ffin.size": 5}, []),
+        (
+            {"model.stdp.a_plus": 0.001},
+            ["model.stdp.a_plus has no effect: stdp is off on every day."],
+        ),
+    ],
+)
+def test_settings_without_effect_are_named(settings, warned, caplog):
+    warn_once.cache_clear()
+    make_plan("schoonover", settings=SMALL | settings)
+    assert caplog.messages == warned
+
+
+def unfinish(folder, *animals):
+    """Make a run look as if an older release had been stopped before these animals."""
+    record = json.loads((folder / "run.json").read_text())
+    del record["finished_animals"]
+    record["versions"]["piriform_drift"] = "0.0.1"
+    (folder / "run.json").write_text(json.dumps(record))
+    for path in [folder / "responses.nc", *(folder / f"animals/{k:04d}.nc" for k in animals)]:
+        path.unlink()
+
+
+def test_an_unfinished_run_of_another_version_is_analysed_as_partial(folder, tmp_path, cli):
+    out = shutil.copytree(folder, tmp_path / "run")
+    unfinish(out, 0)
+    with pytest.raises(drift.InputError, match=r"0\.0\.1.*`analyze` still reads"):
+        run(out, animals=2)
+    with pytest.raises(drift.InputError, match="has not finished"):
+        drift.load(out)
+    summary = json.loads(cli("analyze", out, "--json").stdout)
+    assert "partial: it holds 1 of the run's 2 animals" in summary["notes"][0]
+    second = drift.load(folder).metrics["drift_rate"].sel(animal=1)
+    assert summary["metrics"]["drift_rate"]["mean"] == pytest.approx(second)
+
+
+def test_a_partial_run_keeps_its_cohorts_balanced(tmp_path):
+    run(tmp_path, animals=2, settings={"cohorts": {"A": {}, "B": {}}, "primary_cells": False})
+    unfinish(tmp_path, 1)
+    assert drift.load(tmp_path, partial=True).responses["animal"].to_numpy().tolist() == [2, 3]
+
+
+def test_a_partial_sweep_has_the_points_that_finished(tmp_path):
+    drift.run("toy", tmp_path, settings={"presentations": 3}, sweep={"walkers": [5, 6]}, **QUIET)
+    unfinish(tmp_path)
+    unfinish(tmp_path / "points" / "001", 0, 1, 2, 3)
+    result = drift.load(tmp_path, partial=True)
+    assert result.table["displacement_with_learning"].isna().tolist() == [False, True]
+    assert result.notes == ["This result is partial: the sweep has not finished."]

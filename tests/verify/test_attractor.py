@@ -5,7 +5,9 @@ import pytest
 
 pytestmark = pytest.mark.verify
 
-# By number of maps, from the spread over seeds of an independent NumPy implementation.
+# By number of maps. These are regression bounds, not published values: they were set before this
+# model was written, from the spread over seeds of NumPy simulations that are not in this
+# repository.
 ROUGHNESS_BEFORE = {2: (180, 800), 4: (500, 1500), 10: (1100, 2200)}
 ROUGHNESS_AFTER = {2: 0.3, 4: 0.4, 10: 0.8}
 DRIFT_BEFORE = {2: (3.5, 14), 4: (5, 17), 10: (7, 15)}

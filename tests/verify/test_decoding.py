@@ -123,7 +123,7 @@ def control(paper_run, name, turnover):
 @pytest.mark.parametrize(
     "claim",
     [
-        "cells always in the best 10% and 50%",
+        "cells that are among the best 10% and the best 50% on every day",
         "a fixed decoder decays",
         "one decoder for all days is worse than daily ones",
         "small weight changes restore performance",

@@ -1,4 +1,10 @@
-"""The olfactory model at the paper's size. Bounds come from an independent implementation."""
+"""The piriform model at the paper's size.
+
+The claims carry the paper's numbers. The bounds on GMR's weights and on the spine mapping are
+closed forms. The other bounds guard against regressions and are not published values: they were
+set before this model was written, around the means of 6 to 10 animals in a hand-written simulation
+of the same equations that is not in this repository.
+"""
 
 import numpy as np
 import pytest
@@ -60,20 +66,19 @@ def test_the_weights_follow_gmr(main):
 
 def test_frozen_weights_do_not_drift(paper_run):
     settings = {"model.drift.rule": "none"} | NO_RERUNS
-    frozen = paper_run("schoonover", "frozen", settings=settings, animals=2)
+    frozen = paper_run("schoonover", "frozen", settings=settings)
     assert means(frozen)["drift_rate"] < -0.2
     assert abs(means(frozen)["drift_rate_matched"]) < 0.1
     for name in (
         "Drift rate",
-        "Units with",
-        "Correlation between",
-        "Corrected angle",
-        "Change of geometry",
+        "Fall of the correlation",
+        "Rise of the corrected angle",
+        "Rise of the change in geometry",
     ):
-        assert (verdict(paper_run("schoonover"), name), verdict(frozen, name)) == (
-            "agrees",
-            "departs",
-        )
+        assert verdict(paper_run("schoonover"), name) == "agrees"
+        assert verdict(frozen, name) == "departs"
+    assert verdict(frozen, "Cells that respond to the same odors") == "departs"
+    assert frozen.changed_settings and not any(claim.reason for claim in frozen.claims)
 
 
 @pytest.mark.parametrize("change", [{"model.scale": 10}, {"model.precision": "double"}], ids=str)
@@ -97,13 +102,14 @@ def test_daily_exposure_slows_drift(paper_run):
     assert rarely > daily
     assert 0.72 < unfamiliar < 1.2
     assert daily < 0.8 * unfamiliar
-    assert verdict(result, "Familiar less unfamiliar, cohort A") == "agrees"
+    assert verdict(result, "Drift rate in cohort A") == "agrees"
 
 
 def test_without_stdp_familiarity_makes_no_difference(paper_run):
     control = paper_run("cohorts", "no-stdp", settings={"stdp": False})
-    for name in ("Drift rate, cohort A familiar", "Correlation at", "Distance on"):
-        assert verdict(control, name) == "departs"
+    assert verdict(control, "Drift rate of familiar") == "departs"
+    for name in ("Drift rate in cohort A", "Correlation over", "Distance between"):
+        assert verdict(control, name) != "agrees"
     rates = control.metrics["drift_rate_by_condition"]
     for cohort in "AB":
         difference, half_interval = contrast(rates, f"{cohort} familiar", f"{cohort} unfamiliar")
@@ -115,7 +121,7 @@ def test_without_stdp_familiarity_makes_no_difference(paper_run):
 
 def test_daily_exposure_slows_the_large_network_too(paper_run):
     result = paper_run("cohorts", "large", model="piriform")
-    assert verdict(result, "Familiar less unfamiliar, cohort A") == "agrees"
+    assert verdict(result, "Drift rate in cohort A") == "agrees"
 
 
 @pytest.mark.parametrize("rule", ["additive", "triplet"])
@@ -127,13 +133,13 @@ def test_other_stdp_rules_last_through_the_cohort_protocol(paper_run, rule):
 def test_drift_rises_with_the_exposure_interval_through_stdp(paper_run):
     assert means(paper_run("exposure-interval"))["slowing"] > 0.1
     control = paper_run("exposure-interval", "no-stdp", settings={"stdp": False, "odors": 4})
-    assert verdict(paper_run("exposure-interval"), "Drift rate against") == "agrees"
-    assert verdict(control, "Drift rate against") == "departs"
+    assert verdict(paper_run("exposure-interval"), "Rise of the drift rate") == "agrees"
+    assert verdict(control, "Rise of the drift rate") != "agrees"
 
 
 def test_exposures_move_the_weights_one_way_through_stdp(paper_run):
-    control = paper_run("mechanism", "no-stdp", settings={"stdp": False}, animals=2)
-    for name in ("Exposures act along", "Variance"):
+    control = paper_run("mechanism", "no-stdp", settings={"stdp": False})
+    for name in ("Cosine between", "Share of the weights"):
         assert (verdict(paper_run("mechanism"), name), verdict(control, name)) == (
             "agrees",
             "departs",

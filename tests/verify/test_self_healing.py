@@ -1,6 +1,8 @@
-"""The self-healing protocols at full size, against ranges from independent NumPy prototypes.
+"""The self-healing protocols at full size.
 
-Ranges are for medians over animals, and are a little wider than the prototypes' 99% intervals.
+The paper prints no numbers for these figures, so the ranges are regression bounds on medians over
+animals. They were set before this model was written, a little wider than the 99% intervals of
+NumPy simulations of the same equations that are not in this repository.
 """
 
 import numpy as np
@@ -17,8 +19,8 @@ FIVE = ("fixed", "homeostasis", "hebbian", "normalised", "recurrent")
 
 SHORTER = pytest.mark.xfail(
     strict=True,
-    reason="The median is 32.5 days. The prototype's ten seeds gave 50, and 62 for fixed weights, "
-    "for which this model and 30 seeds of a second NumPy version both give 45.",
+    reason="The median is 32.5 days. The range rests on ten seeds only, and the cause of the miss "
+    "is not known. The range stays as it was set.",
 )
 
 
@@ -100,9 +102,15 @@ def test_error_falls_with_redundancy(paper_run):
         (ENCODER, []),
         (LINEAR, []),
         (REDUNDANCY, []),
-        (JOURNAL, ["Lifetime: fixed; homeostasis", "Lowest amplitude with Hebbian homeostasis"]),
-        (PREPRINT, ["Lifetime: fixed; homeostasis"]),
-        (CELL, ["Stability of the Hebbian cell with all inputs changed"]),
+        (
+            JOURNAL,
+            [
+                "Lifetime of tuning, with fixed weights and with homeostasis",
+                "Lowest amplitude with Hebbian homeostasis",
+            ],
+        ),
+        (PREPRINT, ["Lifetime of tuning, with fixed weights and with homeostasis"]),
+        (CELL, ["Stability of the Hebbian cell after all inputs change"]),
     ],
 )
 def test_only_the_documented_claims_depart(paper_run, protocol, known):
@@ -116,28 +124,28 @@ def rules(key, value, *names):
 @pytest.mark.parametrize(
     ("protocol", "animals", "settings", "failing"),
     [
-        (ENCODER, 1, {"model.encoder.tau": 1e12}, ["Daily moves"]),
-        (ENCODER, 1, {"model.encoder.regulation": "none"}, ["Error of a cell's mean"]),
+        (ENCODER, 1, {"model.encoder.tau": 1e12}, ["Shares of small and of large"]),
+        (ENCODER, 1, {"model.encoder.regulation": "none"}, ["Errors of a cell's mean"]),
         (
             JOURNAL,
             1,
             rules("eta", 0, *FIVE[2:]) | {"model.readout.iterations": 10, "switch.share": 0},
             [
-                "Final stability, rotation forgiven: Hebbian",
-                "Final stability, rotation forgiven: n",
+                "Final stability up to a rotation, without and with normalisation",
+                "Final stability up to a rotation, without and with recurrence",
             ],
         ),
         (
             CELL,
             3,
             rules("eta", 0, "hebbian") | rules("eta_g", 0, "homeostasis") | {"days": 120},
-            ["Homeostasis, a quarter", "Stability with all inputs changed"],
+            ["Stability and amplitude with homeostasis", "Stability after all inputs change"],
         ),
         (
             LINEAR,
             2,
             rules("eta", 0, "hebbian", "recurrent") | {"model.readout.iterations": 1},
-            ["Stability after 3 epochs", "Final stability, rotation forgiven"],
+            ["Stability after 3 epochs", "Final stability up to a rotation"],
         ),
         (
             REDUNDANCY,

@@ -1,7 +1,9 @@
 """The Hebbian/anti-Hebbian protocols at their default sizes (Qin et al. 2021).
 
-The paper prints few numbers. Those here come from a separate implementation, which found the
-settled rates by coordinate descent.
+The paper prints few numbers. Ratios to its equations are checked against theory. The other
+numbers are regression bounds, not published values: they were set before this model was written,
+from NumPy simulations of the same equations that are not in this repository. The oracle that is
+here checks the dynamics themselves.
 """
 
 import numpy as np
@@ -130,14 +132,17 @@ def test_the_t_maze(mean):
 @pytest.mark.parametrize(
     ("protocol", "departures"),
     [
-        ("subspace", ["Diffusion over Eq. 5 at eta = 0.1"]),
+        ("subspace", ["Ratio of diffusion to Eq. 5 at eta = 0.1"]),
         ("subspace-controls", []),
-        ("single-field", ["Its diffusion over Eq. 26"]),
+        ("single-field", ["Ratio of a thresholded field's diffusion"]),
         ("ring", []),
         ("ring-scaling", []),
         ("arena", ["Correlation of the similarity matrix", "Fluctuation of similarity"]),
-        ("arena-scaling", ["Diffusion in the two smallest"]),
-        ("track", ["Shift correlation of Levy walkers", "Shift correlation of time-shifted cells"]),
+        ("arena-scaling", []),
+        (
+            "track",
+            ["Correlation of shifts between the nearest Lévy", "Correlation of shifts with each"],
+        ),
         ("t-maze", []),
         ("own-stimuli", []),
     ],
@@ -175,7 +180,7 @@ def test_without_lateral_inhibition_fields_are_not_coordinated(paper_run):
     departing = {claim.name for claim in result.claims if claim.verdict == "departs"}
     assert departing >= {
         "Correlation of the similarity matrix with the first",
-        "Share of cells active: at some time; at once",
-        "Variability of gaps: fields; independent walkers",
-        "Fluctuation of similarity: model; time-shifted cells",
+        "Shares of cells that are active at some time, and at any one time",
+        "Variability of the gaps between fields, and between independent random walkers",
+        "Fluctuation of similarity, in the model and with each cell shifted in time",
     }

@@ -9,12 +9,12 @@ from piriform_drift.experiment.claims import Claim, holds, near
 #: The upper end of what the paper calls a small change of weights, in % per session.
 _SMALL_CHANGE = 25
 _INDEPENDENT = (
-    "the simulated cells drift independently and at random, so they lack the structure that the "
-    "paper found in recordings"
+    "The simulated cells drift independently and at random, so they lack the structure that the "
+    "paper found in recordings."
 )
 _NOT_FITTED = (
-    "this depends on the simulated cells' rate of drift, scale of dF/F and spread of signal "
-    "strengths, none of which is fitted to the recordings"
+    "This depends on how fast the simulated cells drift, on the scale of their dF/F and on how "
+    "their signals differ in strength. None of these is fitted to the recordings."
 )
 
 
@@ -102,13 +102,13 @@ def decoder_claims(metrics: xr.Dataset) -> list[Claim]:
     needed = mean("plasticity_needed")[[0, -1]]
     claims = [
         holds(
-            "Simulated: cells always in the best 10% and 50%",
+            "Simulated: cells that are among the best 10% and the best 50% on every day",
             [1, 13],
             stable,
             stable <= [1, 13],
             "at most the published shares",
             "%",
-            _NOT_FITTED,
+            ours=False,
         ),
         holds(
             "Simulated: a fixed decoder decays",
@@ -157,7 +157,7 @@ def decoder_claims(metrics: xr.Dataset) -> list[Claim]:
                 [rho, chance, baseline],
                 rho > max(chance, baseline + 0.05),
                 "above the chance line (second value), and 0.05 above that without drift (third)",
-                reason=_INDEPENDENT if np.isfinite(rho) else "not measured: see the notes",
+                reason=_INDEPENDENT,
             )
         )
     return [
@@ -185,5 +185,6 @@ def decoder_claims(metrics: xr.Dataset) -> list[Claim]:
             needed[1] < needed[0],
             "all cells need less than a quarter of them does, for the same error",
             "%/day",
+            ours=False,
         ),
     ]

@@ -36,6 +36,7 @@ class DecodingProtocol(Protocol):
 class Decoding(Study[DecodingProtocol, MazeModel]):
     """Each animal is analysed as it is simulated, since its frames are too large to stack."""
 
+    paper_settings = {"c0e1929351c5": (4,)}
     protocol_type = DecodingProtocol
     model_type = MazeModel
     family = FAMILY
@@ -79,6 +80,9 @@ class Decoding(Study[DecodingProtocol, MazeModel]):
         stored = days * protocol.trials * _STRETCHES + frames * protocol.save_traces
         return Footprint(memory, 4 * cells * stored)
 
+    def keeps_details(self, animal: int) -> bool:
+        return animal == 0 or self.protocol.save_traces
+
     def simulate(self, animal: Animal) -> Recording:
         protocol = self.protocol
         done, total = count(1), len(protocol.test_days) + steps(len(imaging.TARGETS))
@@ -100,7 +104,7 @@ class Decoding(Study[DecodingProtocol, MazeModel]):
         except InputError as error:
             raise RunError(f"The decoders failed on animal {animal.index}: {error}") from None
         data = found.assign(response=responses.assign_coords(day=found["day"]))
-        keep = protocol.save_traces or animal.index == 0
+        keep = self.keeps_details(animal.index)
         return Recording(data.assign_attrs(source=_SIMULATED), traces if keep else None)
 
     def _by_position(self, day: xr.Dataset) -> xr.DataArray:

@@ -28,6 +28,7 @@ class ToyProtocol(Protocol):
 
 
 class Toy(Study[ToyProtocol, PlaneModel]):
+    paper_settings = {"e901be9fcf69": (4,)}
     protocol_type = ToyProtocol
     model_type = PlaneModel
     family = "plane"
@@ -103,7 +104,7 @@ class Toy(Study[ToyProtocol, PlaneModel]):
         )
         claims = [
             holds(
-                "Late displacement with; without learning",
+                "Squared displacement late in the run, with and without learning",
                 "suppressed",
                 [bounded, free],
                 bounded < free / 2,
@@ -114,7 +115,7 @@ class Toy(Study[ToyProtocol, PlaneModel]):
             values, x = self.model.walker.values, max(self.protocol.x_starts, key=abs)
             claims.append(
                 near(
-                    "Simulation over Eq. 41: without, with learning",
+                    "Ratio of the simulation to Eq. 41, without and with learning",
                     [1, 1],
                     mean["ratio_to_eq_41"],
                     0.05,
@@ -129,7 +130,7 @@ class Toy(Study[ToyProtocol, PlaneModel]):
                 )
                 claims.append(
                     near(
-                        "Limit for many presentations",
+                        "Squared displacement after many presentations",
                         round(printed, 4),
                         bounded,
                         0.005,

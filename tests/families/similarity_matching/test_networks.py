@@ -110,7 +110,12 @@ def test_a_ring_run_is_stored_as_responses_and_drifts_only_while_it_learns(tmp_p
     assert stored.attrs["time_unit"] == "step"
     assert stored["position"].attrs["period"] == pytest.approx(2 * np.pi)
     assert not result.metrics.attrs["notes"]
-    assert verdicts(result)["Variability of gaps: fields; independent walkers"] == "agrees"
+    assert (
+        verdicts(result)[
+            "Variability of the gaps between fields, and between independent random walkers"
+        ]
+        == "agrees"
+    )
     assert result.metrics["drift_rate_uncorrected"] > 0
     assert {path.name for path in (tmp_path / "ring").glob("figures/*.png")} == {
         "fields.png",

@@ -30,6 +30,7 @@ class AttractorProtocol(BumpProtocol):
 
 
 class Attractor(BumpStudy[AttractorProtocol]):
+    paper_settings = {"f8438df1589f": (3,)}
     protocol_type = AttractorProtocol
     headline = (
         "bump_drift_before",
@@ -45,6 +46,9 @@ class Attractor(BumpStudy[AttractorProtocol]):
 
     def conditions(self) -> int:
         return len(STAGES)
+
+    def keeps_details(self, animal: int) -> bool:
+        return True
 
     def simulate(self, animal: Animal) -> Recording:
         model = self.model

@@ -36,6 +36,7 @@ class DaysProtocol(BumpProtocol):
 
 
 class AttractorDays(BumpStudy[DaysProtocol]):
+    paper_settings = {"e9ec75de6e02": (3,)}
     protocol_type = DaysProtocol
     headline = ("days_stable", "bump_drift_uncorrected", "bump_drift", "stable_fraction")
 

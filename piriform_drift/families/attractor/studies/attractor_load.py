@@ -42,6 +42,7 @@ class LoadProtocol(BumpProtocol):
 
 
 class AttractorLoad(BumpStudy[LoadProtocol]):
+    paper_settings = {"c937817254a7": (3,)}
     protocol_type = LoadProtocol
     headline = ("bump_drift_before", "bump_drift_after", "bump_score_before", "bump_score_after")
 

@@ -23,6 +23,7 @@ def correction_claims(mean: xr.Dataset) -> Iterator[Claim]:
         before > STABLE,
         f"mean drift above {STABLE:g} cell",
         "cells",
+        ours=False,
     )
     yield holds(
         "The iterated correction makes bumps stable",
@@ -31,6 +32,7 @@ def correction_claims(mean: xr.Dataset) -> Iterator[Claim]:
         after <= STABLE,
         f"mean drift of at most {STABLE:g} cell",
         "cells",
+        ours=False,
     )
     if not np.isclose(mean["time"][-1], _PAPER_DURATION) or mean.sizes["time"] < 2:
         return
@@ -59,6 +61,7 @@ def landscape_claims(mean: xr.Dataset) -> Iterator[Claim]:
             np.diff(by_round) < 0,
             "the SD over states falls in every round",
             "Hz³",
+            ours=False,
         )
     if len(by_round) > 4:
         yield near(
@@ -67,7 +70,7 @@ def landscape_claims(mean: xr.Dataset) -> Iterator[Claim]:
             np.log10(by_round[0] / by_round[4]),
             0.5,
             "orders",
-            why="it rounds to four",
+            why="that rounds to four",
         )
     moved = [float(mean[f"descent_shift_{kind}"]) for kind in ("held", "free")]
     yield holds(
@@ -84,6 +87,7 @@ def landscape_claims(mean: xr.Dataset) -> Iterator[Claim]:
         mean["minimum_fit"],
         mean["minimum_fit"] >= 0.99,
         "R² of at least 0.99 for a parabola whose vertex is at the minimum",
+        ours=False,
     )
 
 
@@ -101,14 +105,15 @@ def load_claims(mean: xr.Dataset, corrected: list[int], cells: int) -> Iterator[
             np.log10(fewest["rate_change_before"] / fewest["rate_change_after"]),
             0.5,
             "orders",
-            "An idealized bump must first take the shape that the other maps give it, however "
-            "flat the energy is. trials.start_from=minimum leaves that change out.",
-            "it rounds to three",
+            "Each trial starts from an idealized bump, whose rates must first adjust to the other "
+            "maps, however flat the energy is. With trials.start_from=minimum, trials start "
+            "after that adjustment.",
+            "that rounds to three",
         )
     excess = (mean["phase_drift_before"] - mean["bump_drift_before"]).to_numpy()
     if (low := load <= 12).any():
         yield holds(
-            "Phase and bump score give the same drift up to 12 maps (Supp. Fig. 4)",
+            "Drift by population phase less drift by bump score, up to 12 maps (Supp. Fig. 4)",
             "very similar",
             excess[low],
             np.abs(excess[low]) <= STABLE,
@@ -117,7 +122,7 @@ def load_claims(mean: xr.Dataset, corrected: list[int], cells: int) -> Iterator[
         )
     if (high := load > 20).any():
         yield holds(
-            "Beyond capacity the phase gives the larger drift (Supp. Fig. 4)",
+            "Drift by population phase less drift by bump score, beyond capacity (Supp. Fig. 4)",
             "larger",
             excess[high].mean(),
             excess[high].mean() > STABLE,
@@ -127,10 +132,10 @@ def load_claims(mean: xr.Dataset, corrected: list[int], cells: int) -> Iterator[
     if load[0] <= 4 and load[-1] >= 40:
         lost = -mean["bump_score_before"].to_numpy()
         yield near(
-            "The uncorrected network holds about 20 maps",
+            "Number of maps at which the uncorrected network's bump score has fallen halfway",
             20,
             first_crossing(load, lost, (lost[0] + lost[-1]) / 2),
             5,
             "maps",
-            why="where the score is halfway from its first to its last value; it has no sharp edge",
+            why="capacity has no sharp edge",
         )

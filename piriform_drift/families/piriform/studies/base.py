@@ -15,9 +15,14 @@ from piriform_drift.engine import Blueprint
 from piriform_drift.errors import InputError, suggest, warn_once
 from piriform_drift.experiment.animal import Animal
 from piriform_drift.experiment.claims import VOID
-from piriform_drift.experiment.study import Footprint, Recording, Study
+from piriform_drift.experiment.study import Footprint, Recording, Study, UnusedSettings
 from piriform_drift.families.piriform.model import cortex
-from piriform_drift.families.piriform.model.settings import FAMILY, PiriformModel
+from piriform_drift.families.piriform.model.settings import (
+    CORTICAL,
+    FAMILY,
+    PROJECTIONS,
+    PiriformModel,
+)
 from piriform_drift.families.piriform.studies import schedule
 from piriform_drift.families.piriform.studies.recorder import (
     CURRENTS,
@@ -65,6 +70,23 @@ class OdorStudy(Study[P, PiriformModel]):
 
     def animal_count(self) -> int:
         return self.protocol.animals * len(schedule.cohorts_of(self.protocol))
+
+    def unused_settings(self) -> list[UnusedSettings]:
+        unused = [
+            UnusedSettings(
+                (name, *(f"projections.{each}" for each in PROJECTIONS if name in each.split("_"))),
+                f"model.{name}.size is 0",
+                switch=f"{name}.size",
+            )
+            for name in CORTICAL
+            if name not in self.model.sizes()
+        ]
+        if not self.learns:
+            unused.append(UnusedSettings(("stdp",), "stdp is off on every day"))
+        return unused
+
+    def keeps_details(self, animal: int) -> bool:
+        return animal == 0 or self.protocol.save_spikes
 
     def describe(self) -> list[str]:
         cells = ", ".join(f"{size} {name}" for name, size in self.model.sizes().items())

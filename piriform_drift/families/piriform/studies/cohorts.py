@@ -4,17 +4,23 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from piriform_drift.analysis.conditions import contrast
-from piriform_drift.experiment.claims import Claim, holds, near
+from piriform_drift.analysis.conditions import paired_differences
+from piriform_drift.experiment.claims import Claim, matches_interval, no_difference, within
 from piriform_drift.families.piriform.studies.base import OdorStudy
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol
 from piriform_drift.plots.plate import Plate
 
 #: Drift rates in the paper's text, in deg/day: the mean and the ends of its 95% interval.
 PUBLISHED = {"A familiar": (0.58, 0.53, 0.64), "A unfamiliar": (1.1, 0.9, 1.3)}
+# Half the width of the published interval of the unfamiliar odors' rate, in deg/day.
+_NEGLIGIBLE = 0.2
 
 
 class Cohorts(OdorStudy[OdorProtocol]):
+    paper_settings = {
+        "e78b10563dd7": (5, 40),  # cohorts
+        "80637d8478af": (),  # with the model piriform, as in Fig. S2g
+    }
     headline = ("drift_rate_by_condition", "drift_rate_matched_by_condition", "responsive_fraction")
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
@@ -23,54 +29,27 @@ class Cohorts(OdorStudy[OdorProtocol]):
         rates = metrics["drift_rate_by_condition"]
         present = set(rates["condition"].to_numpy())
         claims = [
-            near(
-                f"Drift rate, cohort {name}",
+            matches_interval(
+                f"Drift rate of {name.split()[1]} odors in cohort A",
                 mean,
-                rates.sel(condition=name).mean(),
-                round(high - low, 2),
-                "deg/day",
-                "The network as printed does not respond to odors, so its mitral weight had to be "
-                "chosen here; the rates depend on that choice.",
-                "the width of the published 95% interval",
+                rates.sel(condition=name),
+                (low, high),
+                unit="deg/day",
             )
             for name, (mean, low, high) in PUBLISHED.items()
             if name in present
         ]
-        for cohort, published in (("A", "slower"), ("B", "no difference")):
-            if {f"{cohort} familiar", f"{cohort} unfamiliar"} <= present:
-                mean, half = contrast(rates, f"{cohort} familiar", f"{cohort} unfamiliar")
-                slower = cohort == "A"
-                claims.append(
-                    holds(
-                        f"Familiar less unfamiliar, cohort {cohort}: mean, 95% interval",
-                        published,
-                        [mean, mean - half, mean + half],
-                        mean + half < 0 if slower else abs(mean) < half,
-                        "interval below 0" if slower else "interval includes 0",
-                        "deg/day",
-                        ""
-                        if slower
-                        else "What was learned in familiarisation goes on slowing "
-                        "drift here, even with exposures on test days only.",
-                    )
-                )
         if set(PUBLISHED) <= present:
-            for key, name, published, sign in (
-                ("correlation", "Correlation at the longest interval", "higher", 1),
-                ("distance", "Distance on the last day", "smaller", -1),
-            ):
-                mean, half = contrast(metrics[f"{key}_by_condition"][..., -1], *PUBLISHED)
-                claims.append(
-                    holds(
-                        f"{name}, cohort A: familiar less unfamiliar, 95% interval",
-                        published,
-                        [mean, mean - half, mean + half],
-                        sign * mean > half,
-                        f"interval {'above' if sign > 0 else 'below'} 0",
-                        reason="The difference has the published sign, but five animals cannot "
-                        "tell it from zero." * (sign * mean > 0),
-                    )
+            claims += _daily_exposure(metrics)
+        if {"B familiar", "B unfamiliar"} <= present:
+            claims.append(
+                no_difference(
+                    "Drift rate in cohort B: familiar less unfamiliar odors",
+                    paired_differences(rates, "B familiar", "B unfamiliar"),
+                    _NEGLIGIBLE,
+                    unit="deg/day",
                 )
+            )
         return claims
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
@@ -80,3 +59,17 @@ class Cohorts(OdorStudy[OdorProtocol]):
         if "drift_rate_by_condition" in metrics:
             return cohort_plates(data, metrics, PUBLISHED)
         return drift_plates(data, metrics)
+
+
+def _daily_exposure(metrics: xr.Dataset) -> list[Claim]:
+    which = "in cohort A: familiar less unfamiliar odors"
+    rate = paired_differences(metrics["drift_rate_by_condition"], *PUBLISHED)
+    correlation, distance = (
+        paired_differences(metrics[f"{key}_by_condition"][..., -1], *PUBLISHED)
+        for key in ("correlation", "distance")
+    )
+    return [
+        within(f"Drift rate {which}", "negative", rate, below=0, unit="deg/day"),
+        within(f"Correlation over the longest interval {which}", "positive", correlation, above=0),
+        within(f"Distance between the first and last days {which}", "negative", distance, below=0),
+    ]

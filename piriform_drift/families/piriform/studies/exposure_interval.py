@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 
-from piriform_drift.analysis.summary import metric, over_animals
+from piriform_drift.analysis.summary import metric
 from piriform_drift.errors import InputError
-from piriform_drift.experiment.claims import Claim, holds
+from piriform_drift.experiment.claims import Claim, matches_interval, within
 from piriform_drift.families.piriform.studies import schedule
 from piriform_drift.families.piriform.studies.base import OdorStudy
 from piriform_drift.plots.plate import Plate
@@ -16,6 +15,10 @@ from piriform_drift.plots.plate import Plate
 class ExposureInterval(OdorStudy[schedule.OdorProtocol]):
     """Each cohort meets the one group of odors at its own interval."""
 
+    paper_settings = {
+        "a57c9cbf207b": (160,),  # exposure-contrast
+        "76bea12072d8": (5,),  # exposure-interval
+    }
     headline = ("drift_rate_by_exposure_interval", "slowing")
 
     def check(self) -> None:
@@ -46,32 +49,32 @@ class ExposureInterval(OdorStudy[schedule.OdorProtocol]):
         ).sortby("exposure_interval")
         about = "Drift rate by the days between exposures; tests are exposures too"
         metrics["drift_rate_by_exposure_interval"] = metric(rates, "deg/day", about)
-        slowing = (rates[:, -1] - rates[:, 0]) / rates[:, -1].mean()
+        # Each animal's term in the linearised ratio of means, so that both means' errors count.
+        often, seldom = rates[:, 0], rates[:, -1]
+        ratio = float(often.mean() / seldom.mean())
+        slowing = 1 - ratio - (often - ratio * seldom) / float(seldom.mean())
         about = "Share by which the shortest interval slows drift, against the longest"
         metrics["slowing"] = metric(slowing.reset_coords(drop=True), "", about)
         return metrics
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
-        rates = metrics["drift_rate_by_exposure_interval"].mean("animal")
-        trend = float(xr.corr(rates, rates["exposure_interval"]))
-        mean, _, half = map(float, over_animals(metrics["slowing"]))
+        rates = metrics["drift_rate_by_exposure_interval"]
+        days = rates["exposure_interval"] - rates["exposure_interval"].mean()
+        slopes = (rates * days).sum("exposure_interval", skipna=False) / (days**2).sum()
         return [
-            holds(
-                "Drift rate against the interval: correlation",
-                "rises",
-                trend,
-                trend > 0.5,
-                "above 0.5",
+            within(
+                "Rise of the drift rate with each further day between exposures",
+                "positive",
+                slopes,
+                above=0,
+                unit="deg/day",
             ),
-            holds(
-                "Slowing by daily exposure: mean, 95% interval",
+            matches_interval(
+                "Slowing of drift at the shortest interval between exposures, against the longest",
                 "30 to 40",
-                100 * np.array([mean, mean - half, mean + half]),
-                mean - half > 0 and mean + half >= 0.3 and mean - half <= 0.4,
-                "interval above 0, and meets the published range",
-                "%",
-                "Familiar odors that come on test days only already drift slowly here, which "
-                "leaves less for daily exposure to add.",
+                100 * metrics["slowing"],
+                (30, 40),
+                unit="%",
             ),
         ]
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from piriform_drift.analysis.summary import metric, over_animals, quiet
+from piriform_drift.analysis.summary import metric, quiet
 from piriform_drift.definitions.schema import Count, PositiveSeconds
 from piriform_drift.definitions.units import DAY
 from piriform_drift.errors import InputError, suggest
 from piriform_drift.experiment.animal import Animal
-from piriform_drift.experiment.claims import Claim, holds, near
+from piriform_drift.experiment.claims import Claim, within
 from piriform_drift.experiment.study import Footprint, Recording
 from piriform_drift.families.piriform.model.trial import Sampler
 from piriform_drift.families.piriform.studies.base import OdorStudy
@@ -27,8 +27,9 @@ from piriform_drift.plots.plate import Plate
 
 _TRACED = 6
 _STILL_LEARNING = (
-    "After 16 days of familiarisation the weights are still learning, so an exposure tends to "
-    "carry them further from day 0. After a longer one, more exposures lower the distance."
+    "After 16 days of familiarisation the weights have not finished learning, so an exposure "
+    "tends to move them further from where they were on day 0. After 128 days of it, about twice "
+    "as many exposures move them back."
 )
 
 
@@ -40,6 +41,7 @@ class MechanismProtocol(OdorProtocol):
 
 
 class Mechanism(OdorStudy[MechanismProtocol]):
+    paper_settings = {"84faf6a3b830": (10,)}
     protocol_type = MechanismProtocol
     headline = ("change_within_exposures", "change_between_exposures", "explained_variance")
 
@@ -52,6 +54,9 @@ class Mechanism(OdorStudy[MechanismProtocol]):
             raise InputError(f"projection: '{protocol.projection}' is not plastic. {hint}")
         if len(odors_of(protocol)) > 1 or protocol.cohorts or len(protocol.test_days) < 2:
             raise InputError("This study follows one odor, in one cohort, between two test days.")
+
+    def keeps_details(self, animal: int) -> bool:
+        return False
 
     def footprint(self) -> Footprint:
         protocol = self.protocol
@@ -145,16 +150,16 @@ class Mechanism(OdorStudy[MechanismProtocol]):
         )
         before, after = distance[:, spans[:, 0]], distance[:, spans[:, 1]]
         # The first exposure starts at distance zero, and can only move away.
-        within, between = (after - before)[:, 1:], before[:, 1:] - after[:, :-1]
+        inside, between = (after - before)[:, 1:], before[:, 1:] - after[:, :-1]
         path = data["weight_path"].to_numpy()
         steps = path[:, spans[1:, 1]] - path[:, spans[1:, 0]]
         with quiet():
             cosine = steps[..., 0] / np.linalg.norm(steps, axis=-1)
         values = {
-            "change_within_exposures": (within.mean(axis=1), "Mean change of Eq. 2 in an exposure"),
+            "change_within_exposures": (inside.mean(axis=1), "Mean change of Eq. 2 in an exposure"),
             "change_between_exposures": (between.mean(axis=1), "Mean change of Eq. 2 between two"),
             "exposures_that_pull_back": (
-                (within < 0).mean(axis=1),
+                (inside < 0).mean(axis=1),
                 "Share that lower the distance",
             ),
             "exposure_direction": (
@@ -173,34 +178,30 @@ class Mechanism(OdorStudy[MechanismProtocol]):
         return metrics.assign(distance=(("animal", "sample"), distance))
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
-        mean, _, half = map(float, over_animals(metrics["change_within_exposures"]))
-        share = float(metrics["exposures_that_pull_back"].mean())
-        cosine = float(metrics["exposure_direction"].mean())
         return [
-            holds(
-                "Exposures act along one component: cosine",
-                "consistently",
-                cosine,
-                cosine > 0.7,
-                "above 0.7",
+            within(
+                "Cosine between an exposure's change of weights and the first principal component",
+                "exposures act along one direction",
+                metrics["exposure_direction"],
+                above=0.7,
             ),
-            near(
-                "Variance in the first components", 0.99, metrics["explained_variance"].mean(), 0.02
+            within(
+                "Share of the weights' variance in the first principal components",
+                0.99,
+                metrics["explained_variance"],
+                above=0.97,
             ),
-            holds(
-                "Change of the distance in an exposure: mean, 95% interval",
-                "falls",
-                [mean, mean - half, mean + half],
-                mean + half < 0,
-                "interval below 0",
-                reason=_STILL_LEARNING,
+            within(
+                "Change, during an exposure, of the weights' distance from day 0",
+                "negative",
+                metrics["change_within_exposures"],
+                below=0,
             ),
-            holds(
-                "Share of exposures that lower the distance",
-                "each",
-                share,
-                share > 0.9,
-                "above 0.9",
+            within(
+                "Share of exposures that bring the weights closer to day 0",
+                "all",
+                metrics["exposures_that_pull_back"],
+                above=0.9,
                 reason=_STILL_LEARNING,
             ),
         ]

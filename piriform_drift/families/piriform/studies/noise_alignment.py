@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from piriform_drift.analysis.alignment import trial_alignment
-from piriform_drift.analysis.conditions import by_condition, contrast
+from piriform_drift.analysis.conditions import by_condition, paired_differences
 from piriform_drift.analysis.population import populations
-from piriform_drift.analysis.summary import metric, over_animals
+from piriform_drift.analysis.summary import metric
 from piriform_drift.errors import InputError
-from piriform_drift.experiment.claims import Claim, holds
+from piriform_drift.experiment.claims import Claim, within
 from piriform_drift.families.piriform.studies.base import OdorStudy
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol
 from piriform_drift.plots.plate import Plate
@@ -19,6 +19,7 @@ _FAMILIAR = "drifting familiar"
 
 
 class NoiseAlignment(OdorStudy[OdorProtocol]):
+    paper_settings = {"84b9f430e94f": (5,)}
     headline = ("noise_alignment_by_condition", "drift_rate_matched_by_condition")
 
     def check(self) -> None:
@@ -48,29 +49,26 @@ class NoiseAlignment(OdorStudy[OdorProtocol]):
             values["condition"].to_numpy()
         ):
             return []
-        mean, _, half = map(float, over_animals(values.sel(condition=_FAMILIAR)))
-        comparisons = {
-            "Alignment for familiar odors": ((mean, half), ""),
-            "The same, less that for unfamiliar odors": (
-                contrast(values, _FAMILIAR, "drifting unfamiliar"),
-                "Unfamiliar odors are about as aligned, since sampling error dominates both.",
-            ),
-            "The same, less that with frozen weights": (
-                contrast(values, _FAMILIAR, "frozen familiar"),
-                "A trial's change between days holds that trial's own noise, so it is aligned with "
-                "the noise even when nothing drifts. The alignment is no evidence of learning.",
-            ),
-        }
+        name = "Alignment of drift with noise"
         return [
-            holds(
-                f"{name}: mean, 95% interval",
-                "above 0" if "frozen" not in name else "due to learning",
-                [mean, mean - half, mean + half],
-                mean - half > 0,
-                "interval above 0",
-                reason=reason,
-            )
-            for name, ((mean, half), reason) in comparisons.items()
+            within(
+                f"{name}, for familiar odors", "positive", values.sel(condition=_FAMILIAR), above=0
+            ),
+            within(
+                f"{name}: familiar less unfamiliar odors",
+                "positive",
+                paired_differences(values, _FAMILIAR, "drifting unfamiliar"),
+                above=0,
+            ),
+            within(
+                f"{name}: drifting less frozen weights",
+                "positive, if learning causes the alignment",
+                paired_differences(values, _FAMILIAR, "frozen familiar"),
+                above=0,
+                reason="The change of a single trial between days includes that trial's own noise, "
+                "so it is aligned with the noise even when nothing drifts. The alignment is "
+                "therefore no evidence of learning.",
+            ),
         ]
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:

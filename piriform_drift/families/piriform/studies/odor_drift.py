@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from piriform_drift.experiment.claims import Claim, holds, near
+from piriform_drift.experiment.claims import Claim, matches_interval, within
 from piriform_drift.families.piriform.studies.base import OdorStudy
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol
 from piriform_drift.plots.plate import Plate
@@ -18,16 +18,20 @@ PUBLISHED: dict[str, Any] = {
     "stable_units": [("paper's model", 1.92, 0.35), ("mice", 2.5, 0.5)],
     "stable_pairs": [("paper's model", 7.3, 0.9), ("mice", 6.6, 0.9)],
 }
-_STEADY = (
-    "responsive_fraction",
-    "population_sparseness",
-    "lifetime_sparseness",
-    "within_day_correlation",
-    "participation_ratio",
-)
+_STEADY = {
+    "responsive_fraction": "Responsive fraction",
+    "population_sparseness": "Population sparseness",
+    "lifetime_sparseness": "Lifetime sparseness",
+    "within_day_correlation": "Within-day correlation",
+    "participation_ratio": "Participation ratio",
+}
 
 
 class OdorDrift(OdorStudy[OdorProtocol]):
+    paper_settings = {
+        "1a0a36386a5d": (2,),  # drift-sweep
+        "04ce4ccae853": (6,),  # schoonover
+    }
     headline = (
         "drift_rate",
         "drift_rate_matched",
@@ -39,10 +43,9 @@ class OdorDrift(OdorStudy[OdorProtocol]):
     )
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
-        mean = metrics.mean("animal")
-        if len(self.protocol.test_days) < 2 or "r_squared_by_interval" not in mean:
+        if len(self.protocol.test_days) < 2 or "r_squared_by_interval" not in metrics:
             return []
-        return [*_numbers(mean), *_trends(mean), *_invariants(mean)]
+        return [*_numbers(metrics), *_trends(metrics), *_invariants(metrics)]
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
         from piriform_drift.families.piriform.plots import figures, learning
@@ -52,75 +55,91 @@ class OdorDrift(OdorStudy[OdorProtocol]):
             yield from learning.cohort_plates(data, metrics, {})
 
 
-def _numbers(mean: xr.Dataset) -> Iterator[Claim]:
-    _, rate, sd = PUBLISHED["drift_rate"][0]
-    if "stimulus_drift_rate" in mean:
-        yield near("Drift rate", rate, mean["drift_rate"], sd, "deg/day", why="the published SD")
-        measured = {0: float(mean["within_day_r_squared"])}
-        measured |= mean["r_squared_by_interval"].to_series().to_dict()
-        gaps = [gap for gap in PUBLISHED["r_squared"] if gap in measured]
-        yield near(
-            f"R² after {', '.join(map(str, gaps))} days",
-            [PUBLISHED["r_squared"][gap] for gap in gaps],
-            [measured[gap] for gap in gaps],
-            0.05,
-            reason="R² falls as published, but lies lower throughout. It is already lower within "
-            "a day, so this network has more trial-to-trial noise; the paper leaves open how a "
-            "spike scales the current.",
+def _published_interval(key: str) -> tuple[float, tuple[float, float]]:
+    _, mean, sd = PUBLISHED[key][0]
+    return mean, (mean - sd, mean + sd)
+
+
+def _numbers(metrics: xr.Dataset) -> Iterator[Claim]:
+    if "stimulus_drift_rate" in metrics:
+        rate, interval = _published_interval("drift_rate")
+        yield matches_interval("Drift rate", rate, metrics["drift_rate"], interval, unit="deg/day")
+        within_day = metrics["within_day_r_squared"].expand_dims(interval=[0])
+        measured = xr.concat([within_day, metrics["r_squared_by_interval"]], "interval")
+        gaps = [gap for gap in PUBLISHED["r_squared"] if gap in measured["interval"]]
+        published = np.array([PUBLISHED["r_squared"][gap] for gap in gaps])
+        yield within(
+            f"R² between responses {', '.join(map(str, gaps))} days apart",
+            published.tolist(),
+            measured.sel(interval=gaps),
+            above=published - 0.05,
+            below=published + 0.05,
+            rule="within 0.05 of each published value",
+            reason="R² falls with the interval, as published, but every value is lower. It is "
+            "already lower within a day, so this network has more trial-to-trial noise than the "
+            "paper's. The paper does not say how much current a spike adds.",
         )
-    if "stable_units" in mean:
-        for key, name, reason in (
-            ("stable_units", "Units with a stable response to the panel", ""),
-            (
-                "stable_pairs",
-                "Stable responses to one odor",
-                "The paper states no denominator. This is the share of all kept odor-unit pairs; "
-                "stable_pairs_of_responsive gives the share of those that respond at first.",
-            ),
-        ):
-            _, share, sd = PUBLISHED[key][0]
-            yield near(name, share, 100 * mean[key], 2 * sd, "%", reason, "two published SDs")
+    if "stable_units" in metrics:
+        share, interval = _published_interval("stable_units")
+        name = "Cells that respond to the same odors on every day"
+        yield matches_interval(name, share, 100 * metrics["stable_units"], interval, unit="%")
+        share, interval = _published_interval("stable_pairs")
+        yield matches_interval(
+            "Cells that respond to a given odor on every day",
+            share,
+            100 * metrics["stable_pairs"],
+            interval,
+            unit="%",
+            reason="The paper does not say what this is a share of. Here it is a share of all "
+            "cells that ever respond. The metric stable_pairs_of_responsive counts only those "
+            "that respond to that odor on the first day, and is far above the published value.",
+        )
 
 
-def _trends(mean: xr.Dataset) -> Iterator[Claim]:
-    for key, name, sign, unit in (
-        ("correlation_by_interval", "Correlation between days", -1, ""),
-        ("angle_by_interval", "Corrected angle", 1, "deg"),
-        ("geometry_change_by_interval", "Change of geometry", 1, ""),
+def _trends(metrics: xr.Dataset) -> Iterator[Claim]:
+    # With a margin, the scatter of a frozen network cannot pass for a trend.
+    for key, name, sign, margin, unit in (
+        ("correlation_by_interval", "Fall of the correlation between days", -1, 0.05, ""),
+        ("angle_by_interval", "Rise of the corrected angle", 1, 2, "deg"),
+        ("geometry_change_by_interval", "Rise of the change in geometry", 1, 0.05, ""),
     ):
-        if key in mean and mean[key].size > 1:
-            values, word = mean[key].to_numpy(), "rises" if sign > 0 else "falls"
-            # A margin, so that the scatter of a frozen network does not pass for a trend.
-            margin = 2.0 if unit else 0.05
-            moves = sign * (values[-1] - values[0]) > margin
-            rule = f"by more than {margin:g} from the shortest interval to the longest"
-            yield holds(name, word, values[[0, -1]], moves, rule, unit)
-    if "angle_by_interval" in mean:
-        same, other = mean["angle_by_interval"][-1], mean["between_stimulus_angle"]
-        name = "Angle to the same odor later; to other odors"
-        yield holds(name, "smaller", [same, other], same < other, "first below second", "deg")
-    if "retention_by_class" in mean:
-        primary, secondary = kept = mean["retention_by_class"].to_numpy()
-        name = "Primary; secondary responses that last"
-        yield holds(name, "more primary", kept, primary > secondary, "first above second")
-    if "decoding_by_day" in mean:
-        last = float(mean["decoding_by_day"][-1])
-        yield holds(
-            "First day's classifier on the last day",
+        if key in metrics and metrics.sizes["interval"] > 1:
+            shortest, longest = (metrics[key].isel(interval=k, drop=True) for k in (0, -1))
+            yield within(
+                f"{name}, from the shortest interval to the longest",
+                "rises" if sign > 0 else "falls",
+                sign * (longest - shortest),
+                above=margin,
+                unit=unit,
+            )
+    if "angle_by_interval" in metrics:
+        same = metrics["angle_by_interval"].isel(interval=-1)
+        name = "Angle between different odors, less that of one odor over the longest interval"
+        difference = metrics["between_stimulus_angle"] - same
+        yield within(name, "positive", difference, above=0, unit="deg")
+    if "retention_by_class" in metrics:
+        primary, secondary = metrics["retention_by_class"].transpose("cell_class", "animal")
+        name = "Share of responses that last: primary cells less secondary cells"
+        yield within(name, "positive", primary - secondary, above=0)
+    if "decoding_by_day" in metrics:
+        twice_chance = 2 * float(metrics["decoding_chance"].mean())
+        yield within(
+            "Accuracy of the first day's classifier on the last day",
             "near chance (mice)",
-            last,
-            last < 2 * mean["decoding_chance"],
-            "below twice chance",
-            reason="The model's odors stay separable. The mice of Schoonover et al. (2021) had "
-            "about 60 units each: see decoding_by_day_subsampled.",
+            metrics["decoding_by_day"].isel(day=-1),
+            below=twice_chance,
+            rule=f"below twice chance, {twice_chance:.3g}",
+            reason="The model's odors stay easy to tell apart. The classifier here reads hundreds "
+            "of cells, and Schoonover et al. (2021) followed about 60 in each mouse. The metric "
+            "decoding_by_day_subsampled uses that many.",
         )
 
 
-def _invariants(mean: xr.Dataset) -> Iterator[Claim]:
-    for key in _STEADY:
-        if f"{key}_by_day" in mean:
-            daily = mean[f"{key}_by_day"].to_numpy()
-            steady = np.abs(daily - daily.mean()) <= 0.1 * abs(daily.mean())
-            name = key.replace("_day", "-day").replace("_", " ").capitalize() + ": least, most"
-            extremes = [daily.min(), daily.max()]
-            yield holds(name, "stable", extremes, steady, "every day within 10% of the mean")
+def _invariants(metrics: xr.Dataset) -> Iterator[Claim]:
+    for key, name in _STEADY.items():
+        if f"{key}_by_day" in metrics:
+            daily = metrics[f"{key}_by_day"]
+            deviations = 100 * (daily / daily.mean("day") - 1)
+            worst = int(abs(deviations.mean("animal")).fillna(0).to_numpy().argmax())
+            name += ": the day furthest from the mean of all days"
+            yield within(name, "stable", deviations.isel(day=worst), above=-10, below=10, unit="%")

@@ -53,6 +53,7 @@ class SpineModel(Model):
 
 
 class SpineMapping(Study[SpineProtocol, SpineModel]):
+    paper_settings = {"218beee315a5": (2,)}
     protocol_type = SpineProtocol
     model_type = SpineModel
     family = "spines"
@@ -122,10 +123,16 @@ class SpineMapping(Study[SpineProtocol, SpineModel]):
             "that Eq. 32 keeps, so Eq. 35 sets mu too high by about sd²/2."
         )
         return [
-            near("GMR over Loewenstein: SD of the logarithm", 1, ratio["log_sd"], 0.05),
-            near("GMR over Loewenstein: timescale", 1, ratio["timescale"], 0.05, reason=slower),
+            near("SD of the log size: GMR over Loewenstein's process", 1, ratio["log_sd"], 0.05),
             near(
-                "GMR over Loewenstein: geometric mean",
+                "Timescale: GMR over Loewenstein's process",
+                1,
+                ratio["timescale"],
+                0.05,
+                reason=slower,
+            ),
+            near(
+                "Geometric mean: GMR over Loewenstein's process",
                 1,
                 ratio["geometric_mean"],
                 0.05,

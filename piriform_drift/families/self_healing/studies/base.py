@@ -88,6 +88,9 @@ class HealingStudy(Study[HealingProtocol, HealingModel]):
         series = 8 * len(self.times) * bins * (inputs + 5 * size + rules * _EXAMPLE_CELLS)
         return Footprint(series + 80 * (inputs + size + bins) * (size + bins) + results, results)
 
+    def keeps_details(self, animal: int) -> bool:
+        return animal == 0
+
     def simulate(self, animal: Animal) -> Recording:
         names, settings = list(self.model.readout.chosen), self.model.encoder
         first, *later = self._sessions(animal)

@@ -26,6 +26,7 @@ class EncoderProtocol(Protocol):
 
 
 class DriftingEncoder(Study[EncoderProtocol, RingModel]):
+    paper_settings = {"de82b1672ec9": (3,)}
     protocol_type = EncoderProtocol
     model_type = RingModel
     family = "ring-encoder"
@@ -96,7 +97,7 @@ class DriftingEncoder(Study[EncoderProtocol, RingModel]):
         stays, jumps = mean["peak_stays"], mean["peak_jumps"]
         claims = [
             holds(
-                "Daily moves of a cell's peak: small; large",
+                "Shares of small and of large daily moves of a cell's peak",
                 "stable tuning, punctuated by large changes",
                 [100 * stays, 100 * jumps],
                 stays > 0.8 and jumps > 0.01,
@@ -106,13 +107,13 @@ class DriftingEncoder(Study[EncoderProtocol, RingModel]):
         ]
         if "mean_error" in mean:
             errors = 100 * np.array([mean["mean_error"], mean["sd_error"]])
-            name = "Error of a cell's mean; of its SD"
+            name = "Errors of a cell's mean rate and of its SD, against their set points"
             claims.append(holds(name, "held by homeostasis", errors, errors < 10, "below 10%", "%"))
         if self.protocol.days * self.model.encoder.alpha >= 4:
             left, covered = mean["final_stability"], mean["coverage"]
             claims.append(
                 holds(
-                    "Last against first tuning; bins with a peak",
+                    "Correlation of last with first tuning, and share of the ring that has a peak",
                     "the code reorganises and still tiles the ring",
                     [left, covered],
                     left < 0.25 and covered > 0.75,

@@ -10,6 +10,7 @@ _CONDITIONS = ("fixed", "homeostasis", "hebbian")
 
 
 class HealingCell(HealingStudy):
+    paper_settings = {"fde0c3bcd5b0": (20,)}
     headline = tuple(
         f"{score}_{name}" for score in ("stability", "amplitude") for name in _CONDITIONS
     )
@@ -28,28 +29,28 @@ class HealingCell(HealingStudy):
         moved, healed = scores("homeostasis", 1)[0], scores("hebbian", 1)[0]
         return [
             holds(
-                "Fixed weights, a quarter of inputs changed: stability; amplitude",
+                "Stability and amplitude with fixed weights, after a quarter of the inputs change",
                 "loses excitability, not tuning",
                 fixed,
                 fixed[0] > LOST and fixed[1] < 0.5,
                 f"medians above {LOST} and below 0.5",
             ),
             holds(
-                "Homeostasis, a quarter of inputs changed: stability; amplitude",
+                "Stability and amplitude with homeostasis, after a quarter of the inputs change",
                 "stable under small amounts of drift",
                 scaled,
                 scaled[0] > LOST and abs(scaled[1] - 1) < 0.25,
                 f"medians above {LOST} and within 0.25 of 1",
             ),
             holds(
-                "Stability with all inputs changed: homeostasis; Hebbian",
+                "Stability after all inputs change, with homeostasis and with Hebbian learning",
                 "only the Hebbian cell keeps its place",
                 [moved, healed],
                 moved < 0.25 and healed > 0.5,
                 "medians below 0.25 and above 0.5",
             ),
             holds(
-                "Stability of the Hebbian cell with all inputs changed",
+                "Stability of the Hebbian cell after all inputs change",
                 "stable",
                 healed,
                 healed > LOST,

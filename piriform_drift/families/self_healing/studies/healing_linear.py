@@ -12,6 +12,7 @@ _RENEWALS_PER_EPOCH = 2
 
 
 class HealingLinear(HealingStudy):
+    paper_settings = {"5204cfeb30b8": (20,)}
     headline = tuple(
         f"{score}_{name}" for score in ("stability", "amplitude") for name in _CONDITIONS
     )
@@ -27,7 +28,7 @@ class HealingLinear(HealingStudy):
         sizes = [median[f"amplitude_{name}"] for name in ("filter", "filter_gain")]
         return [
             holds(
-                "Stability after 3 epochs: fixed; Hebbian",
+                "Stability after 3 epochs, with fixed weights and with Hebbian homeostasis",
                 "fixed weights degrade; Hebbian homeostasis holds",
                 early[["fixed", "hebbian"]],
                 early["fixed"] < LOST < early["hebbian"],
@@ -41,21 +42,21 @@ class HealingLinear(HealingStudy):
                 f"median below {LOST}",
             ),
             holds(
-                "Final stability, rotation forgiven: Hebbian; recurrent",
+                "Final stability up to a rotation, without and with recurrence",
                 "recurrence better preserves the code's structure",
                 shapes,
                 shapes[1] > shapes[0] + 0.02,
                 "second median 0.02 above the first",
             ),
             holds(
-                "Stability of the recurrent readout after 3; 10 epochs",
+                "Stability of the recurrent readout after 3 and after 10 epochs",
                 "still drifts in the long term",
                 [early["recurrent"], late["recurrent"]],
                 late["recurrent"] < early["recurrent"] - 0.05,
                 "median falls by more than 0.05",
             ),
             holds(
-                "Final amplitude: filter; filter with gain",
+                "Final amplitude with weight filtering, without and with gain control",
                 "filtering alone lets activity decay",
                 sizes,
                 sizes[0] < 0.1 and abs(sizes[1] - 1) < 0.25,

@@ -9,9 +9,19 @@ from piriform_drift.families.self_healing.metrics import LOST
 from piriform_drift.families.self_healing.studies.base import HealingStudy
 
 _CONDITIONS = ("fixed", "homeostasis", "hebbian", "normalised", "recurrent")
+# Established for the journal's encoder, which drifts daily, and not for the preprint's.
+_FALLS_SILENT = (
+    "Five days of drift weaken the output so much that weight decay outweighs Hebbian growth, and "
+    "the cells are silent for most of the first 250 days. They stay active if they adapt daily "
+    "(model.readout.every=1)."
+)
 
 
 class HealingPopulation(HealingStudy):
+    paper_settings = {
+        "54d5739609b0": (20,),  # self-healing-preprint
+        "4280f82e32c8": (10,),  # self-healing
+    }
     headline = tuple(
         f"{score}_{name}" for score in ("stability", "rotated_stability") for name in _CONDITIONS
     )
@@ -26,7 +36,7 @@ class HealingPopulation(HealingStudy):
         shape = {name: float(median[f"rotated_stability_{name}"]) for name in _CONDITIONS}
         unit = f"{self.model.encoder.time_unit}s"
         yield holds(
-            "Final stability with fixed weights, rotation forgiven",
+            "Final stability up to a rotation, with fixed weights",
             "unstable",
             shape["fixed"],
             shape["fixed"] < LOST,
@@ -34,7 +44,7 @@ class HealingPopulation(HealingStudy):
         )
         fixed, kept = float(median["amplitude_fixed"]), float(median["amplitude_homeostasis"])
         yield holds(
-            "Final amplitude: fixed; homeostasis",
+            "Final amplitude, with fixed weights and with homeostasis",
             "homeostasis makes up for lost drive",
             [fixed, kept],
             abs(kept - 1) < min(0.25, abs(fixed - 1)),
@@ -47,26 +57,24 @@ class HealingPopulation(HealingStudy):
             learned,
             abs(learned - 1) < 0.25,
             "median within 0.25 of 1",
-            "",
-            "Five days of drift weaken the output so far that decay outweighs Hebbian growth, and "
-            "the cells fall silent for most of the first 250 days. They do not if they adapt daily "
-            "(model.readout.every=1).",
+            reason="" if self.model.encoder.redraw else _FALLS_SILENT,
         )
         life = {name: float(median[f"lifetime_{name}"]) for name in _CONDITIONS}
         fixed, longer = life["fixed"], life["homeostasis"]
         yield holds(
-            "Lifetime: fixed; homeostasis",
+            "Lifetime of tuning, with fixed weights and with homeostasis",
             "homeostasis gives short-term stability",
             [fixed, longer],
             longer > fixed,
             "second median above the first",
             unit,
-            "A gain restores the size of a tuning curve, not its place, and it magnifies the "
-            "drift along with the signal.",
+            "Homeostasis restores the height of a tuning curve but not its position, and it "
+            "amplifies the drift along with the signal.",
+            ours=False,
         )
         scaled, learned = life["homeostasis"], life["hebbian"]
         yield holds(
-            "Lifetime: homeostasis; Hebbian",
+            "Lifetime of tuning, with homeostasis alone and with Hebbian homeostasis",
             "Hebbian homeostasis preserves tuning better",
             [scaled, learned],
             learned > 1.2 * scaled,
@@ -74,21 +82,21 @@ class HealingPopulation(HealingStudy):
             unit,
         )
         yield holds(
-            "Final stability with Hebbian homeostasis, rotation forgiven",
+            "Final stability up to a rotation, with Hebbian homeostasis",
             "the population code still degrades",
             shape["hebbian"],
             shape["hebbian"] < LOST,
             f"median below {LOST}",
         )
         yield holds(
-            "Final stability, rotation forgiven: Hebbian; normalised",
+            "Final stability up to a rotation, without and with normalisation",
             "normalisation helps substantially",
             [shape["hebbian"], shape["normalised"]],
             shape["normalised"] > shape["hebbian"] + 0.2,
             "second median 0.2 above the first",
         )
         yield holds(
-            "Final stability, rotation forgiven: normalised; recurrent",
+            "Final stability up to a rotation, without and with recurrence",
             "with recurrence the code can only rotate",
             [shape["normalised"], shape["recurrent"]],
             shape["recurrent"] > max(0.95, shape["normalised"]),

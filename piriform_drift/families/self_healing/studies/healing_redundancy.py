@@ -35,6 +35,7 @@ class HealingRedundancy(Study[RedundancyProtocol, RedundancyModel]):
     stability is the cosine between the direction that it reads and the one that it should.
     """
 
+    paper_settings = {"9980d49d54db": (50,)}
     protocol_type = RedundancyProtocol
     model_type = RedundancyModel
     family = "redundant-code"
@@ -115,7 +116,6 @@ class HealingRedundancy(Study[RedundancyProtocol, RedundancyModel]):
                 -1,
                 metrics[f"slope_{name}"],
                 0.25,
-                reason="The error is bounded, so it levels off in the smallest populations.",
             )
             for name, words in (("hebbian", "Hebbian"), ("filter_gain", "filter with gain"))
             if f"slope_{name}" in metrics

@@ -29,6 +29,7 @@ class ReadoutProtocol(OdorProtocol):
 class OdorReadout(OdorStudy[ReadoutProtocol]):
     """No paper asks this, so the study has metrics but no claims."""
 
+    paper_settings = {"832d5b280cb1": (4,)}
     protocol_type = ReadoutProtocol
     headline = attachment.HEADLINE
 

@@ -24,6 +24,7 @@ class StoredProtocol(Protocol):
 
 
 class StoredReadout(Study[StoredProtocol, AttachmentModel]):
+    paper_settings = {"b98dd27da7e9": (1,)}
     protocol_type = StoredProtocol
     model_type = AttachmentModel
     family = "attached-readouts"

@@ -30,6 +30,7 @@ P = TypeVar("P", bound=ArenaProtocol)
 
 
 class ArenaFields(FieldStudy[P]):
+    paper_settings = {"b1cb3e2314f2": (2,)}
     protocol_type: ClassVar[type[Protocol]] = ArenaProtocol
 
     def stimulus_shape(self) -> tuple[int, int]:

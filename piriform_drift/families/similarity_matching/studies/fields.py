@@ -153,14 +153,14 @@ def stability_claims(mean: xr.Dataset, unstable: str = "") -> list[Claim]:
             reason=unstable,
         ),
         holds(
-            "Active fraction; its change between halves",
+            "Active fraction, and its change between the halves of the run",
             "constant",
             [fraction, change],
             abs(change) < 0.1 * fraction,
             "change within a tenth of the fraction",
         ),
         holds(
-            "Fluctuation of similarity: model; time-shifted cells",
+            "Fluctuation of similarity, in the model and with each cell shifted in time",
             "drift is coordinated",
             [together, apart],
             together < 0.8 * apart,
@@ -178,21 +178,21 @@ def amplitude_claims(mean: xr.Dataset) -> list[Claim]:
     ever, now = mean["ever_active_fraction"], mean["active_fraction"]
     return [
         holds(
-            "Share of cells active: at some time; at once",
+            "Shares of cells that are active at some time, and at any one time",
             "fields are intermittent",
             [ever, now],
             ever > 1.2 * now,
             "first above 1.2 times the second",
         ),
         holds(
-            "Rank correlation of amplitude with time active",
+            "Rank correlation of a field's amplitude with the time that it is active",
             "positive",
             activity,
             activity > 0.1,
             "above 0.1",
         ),
         holds(
-            "Rank correlation of amplitude with diffusion",
+            "Rank correlation of a field's amplitude with its diffusion",
             "negative",
             diffusion,
             diffusion < -0.1,
@@ -202,7 +202,7 @@ def amplitude_claims(mean: xr.Dataset) -> list[Claim]:
 
 
 def spacing_claim(model: xr.DataArray, walkers: xr.DataArray) -> Claim:
-    name = "Variability of gaps: fields; independent walkers"
+    name = "Variability of the gaps between fields, and between independent random walkers"
     return holds(
         name,
         "fields are spaced more evenly",

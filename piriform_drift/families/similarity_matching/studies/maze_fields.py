@@ -19,6 +19,7 @@ class MazeProtocol(FieldProtocol):
 
 
 class MazeFields(FieldStudy[MazeProtocol]):
+    paper_settings = {"030bbfbb785e": (2,)}
     protocol_type = MazeProtocol
 
     def stimulus_shape(self) -> tuple[int, int]:
@@ -41,7 +42,7 @@ class MazeFields(FieldStudy[MazeProtocol]):
             published = "more with time" if sign > 0 else "fewer with time"
             claims.append(
                 holds(
-                    f"{words}: shortest lag; half the run",
+                    f"{words}, after the shortest lag and after half the run",
                     published,
                     [early, late],
                     sign * (late - early) > 0.05,

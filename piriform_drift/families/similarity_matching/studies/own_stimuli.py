@@ -26,6 +26,7 @@ class OwnProtocol(FieldProtocol):
 
 
 class OwnStimuli(FieldStudy[OwnProtocol]):
+    paper_settings = {"c81545a84b12": (2,)}
     protocol_type = OwnProtocol
     headline = ("active_fraction", "similarity_fluctuation", "drift_rate_uncorrected")
 

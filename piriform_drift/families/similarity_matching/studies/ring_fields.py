@@ -26,6 +26,7 @@ P = TypeVar("P", bound=RingProtocol)
 
 
 class RingFields(FieldStudy[P]):
+    paper_settings = {"a8fc6a6f8739": (3,)}
     protocol_type: ClassVar[type[Protocol]] = RingProtocol
 
     def stimulus_shape(self) -> tuple[int, int]:

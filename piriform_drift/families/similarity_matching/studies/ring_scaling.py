@@ -16,6 +16,7 @@ class RingScalingProtocol(RingProtocol, ScalingProtocol):
 
 
 class RingScaling(ScalingStudy[RingScalingProtocol], RingFields[RingScalingProtocol]):
+    paper_settings = {"dcc7e0899414": (2,)}
     protocol_type = RingScalingProtocol
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
@@ -30,6 +31,7 @@ class RingScaling(ScalingStudy[RingScalingProtocol], RingFields[RingScalingProto
                         curve,
                         rises(-curve),
                         "falls at every step",
+                        ours=False,
                     )
                 )
         if "size" in mean.dims:

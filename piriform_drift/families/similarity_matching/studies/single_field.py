@@ -59,6 +59,7 @@ class SingleFieldProtocol(LearningProtocol):
 
 
 class SingleFieldStudy(SimilarityStudy[SingleFieldProtocol]):
+    paper_settings = {"2832bceebef7": (10,)}
     protocol_type = SingleFieldProtocol
     headline = ("diffusion", "diffusion_over_theory")
 
@@ -155,13 +156,10 @@ class SingleFieldStudy(SimilarityStudy[SingleFieldProtocol]):
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
         mean, narrow = metrics.mean("animal"), single_field(**dict(self.protocol.narrow))
-        reason = (
-            "Eq. 9 takes the weights to stay near their fixed point, which fails at high noise."
-        )
         claims = []
         for series, words in (("eta", "learning rates"), ("sigma", "noise levels")):
             ratios = mean[f"diffusion_by_{series}_over_theory"].to_numpy()
-            name = f"Diffusion over Eq. 9 across {words}: least; greatest"
+            name = f"Least and greatest ratio of diffusion to Eq. 9, across {words}"
             claims.append(
                 holds(
                     name,
@@ -169,7 +167,6 @@ class SingleFieldStudy(SimilarityStudy[SingleFieldProtocol]):
                     [ratios.min(), ratios.max()],
                     abs(ratios - 1) < 0.15,
                     "within 15%",
-                    reason=reason,
                 )
             )
         if np.isnan(narrow.gain):
@@ -182,14 +179,14 @@ class SingleFieldStudy(SimilarityStudy[SingleFieldProtocol]):
         return [
             *claims,
             holds(
-                "Gain; cut-off of a thresholded field (Eq. 23)",
+                "Gain and cut-off of a thresholded field (Eq. 23)",
                 expected.round(3).tolist(),
                 shape,
                 abs(shape - expected) < 0.03,
                 "within 0.03",
             ),
             holds(
-                "Its diffusion over Eq. 26 as printed",
+                "Ratio of a thresholded field's diffusion to Eq. 26 as printed",
                 1,
                 printed,
                 abs(printed - 1) < 0.15,

@@ -26,6 +26,7 @@ class ControlsProtocol(SubspaceProtocol):
 
 
 class SubspaceControls(SubspaceStudy[ControlsProtocol]):
+    paper_settings = {"20ed4cf145c7": (4,)}
     protocol_type = ControlsProtocol
     headline = ("alignment_degenerate", "alignment_triangular", "alignment_sanger")
 
@@ -84,8 +85,14 @@ class SubspaceControls(SubspaceStudy[ControlsProtocol]):
         free, triangular, sanger = (metrics[name].mean() for name in self.headline)
         name = "Alignment of filters with eigenvectors: "
         return [
-            holds(name + "all-to-all", "filters drift", free, free < 0.8, "below 0.8"),
-            holds(name + "triangular", "filters stay", triangular, triangular > 0.9, "above 0.9"),
+            holds(name + "all-to-all inhibition", "filters drift", free, free < 0.8, "below 0.8"),
+            holds(
+                name + "triangular inhibition",
+                "filters stay",
+                triangular,
+                triangular > 0.9,
+                "above 0.9",
+            ),
             holds(name + "Sanger's rule", "filters stay", sanger, sanger > 0.9, "above 0.9"),
         ]
 

@@ -48,6 +48,7 @@ class DriftProtocol(SubspaceProtocol):
 
 
 class SubspaceDrift(SubspaceStudy[DriftProtocol]):
+    paper_settings = {"8795bf6229ba": (8,)}
     protocol_type = DriftProtocol
     headline = (
         "subspace_error",
@@ -193,7 +194,11 @@ class SubspaceDrift(SubspaceStudy[DriftProtocol]):
         turned = mean["angle_by_interval_uncorrected"][-1]
         claims = [
             holds(
-                "Error of the projection", "low and stable", error, error < 0.3, "median below 0.3"
+                "Error of the learned projection",
+                "low and stable",
+                error,
+                error < 0.3,
+                "median below 0.3",
             ),
             holds(
                 "Angle through which responses have drifted",
@@ -218,16 +223,20 @@ class SubspaceDrift(SubspaceStudy[DriftProtocol]):
                 _SAMPLING_NOISE,
             ),
             (
-                f"at eta = {slow:g}, by noise",
+                f"at eta = {slow:g}, for each noise level",
                 mean["diffusion_grid_over_theory"].sel(eta=slow).dropna("sigma"),
                 "",
             ),
-            (f"at eta = {slow:g}, by spectrum", mean["spectra_over_theory"].dropna("spectrum"), ""),
+            (
+                f"at eta = {slow:g}, for each spectrum",
+                mean["spectra_over_theory"].dropna("spectrum"),
+                "",
+            ),
         ):
             if ratio.notnull().any():
                 claims.append(
                     holds(
-                        f"Diffusion over Eq. 5 {name}",
+                        f"Ratio of diffusion to Eq. 5 {name}",
                         1,
                         ratio,
                         abs(ratio - 1) < 0.25,

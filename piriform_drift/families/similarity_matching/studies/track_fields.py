@@ -47,6 +47,7 @@ class TrackProtocol(FieldProtocol):
 
 
 class TrackFields(FieldStudy[TrackProtocol]):
+    paper_settings = {"5ad96518e953": (3,)}
     protocol_type = TrackProtocol
 
     def check(self) -> None:
@@ -106,21 +107,21 @@ class TrackFields(FieldStudy[TrackProtocol]):
         return [
             *stability_claims(mean),
             holds(
-                "Shift over that of random fields, at three lags",
+                "Shift of fields at three lags, over the shift between unrelated fields",
                 "approaches 1",
                 shifts,
                 rises(shifts) and shifts[-1] > 0.85,
                 "rises to above 0.85",
             ),
             holds(
-                "Shift correlation: nearest; farthest fields",
-                "positive; negative",
+                "Correlation of shifts between the nearest fields, and between the farthest",
+                "positive, and negative",
                 model,
                 model[0] > 0.1 and model[1] < -0.1,
-                "above 0.1; below -0.1",
+                "above 0.1, and below -0.1",
             ),
             holds(
-                "Shift correlation of Levy walkers: nearest; farthest",
+                "Correlation of shifts between the nearest Lévy walkers, and between the farthest",
                 "flat",
                 levy,
                 abs(levy) < 0.05,
@@ -128,7 +129,7 @@ class TrackFields(FieldStudy[TrackProtocol]):
                 reason=_BOUNDARY,
             ),
             holds(
-                "Shift correlation of time-shifted cells: nearest; farthest",
+                "Correlation of shifts with each cell shifted in time, for nearest and farthest",
                 "the correlation shows coordination",
                 surrogate,
                 abs(surrogate) < abs(model) / 2,
