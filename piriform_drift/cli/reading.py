@@ -21,6 +21,15 @@ def _pairs(assignments: list[str]) -> dict[str, str]:
     return dict(map(split_assignment, assignments))
 
 
+def _conditions(assignments: list[str]) -> dict[str, str | list[str]]:
+    """A column that is named several times may have any of those values."""
+    values: dict[str, list[str]] = {}
+    for assignment in assignments:
+        for key, value in _pairs([assignment]).items():
+            values.setdefault(key, []).append(value)
+    return {key: each[0] if len(each) == 1 else each for key, each in values.items()}
+
+
 def _items(text: str) -> list[str]:
     return text.split(",")
 
@@ -41,6 +50,7 @@ _OPTIONS = {
     "columns": _option(_Texts, "--column", "ROLE=NAME", "Your name of a column or variable."),
     "days": _option(_Text, "--days", "D1,D2", "The day or date of each file."),
     "animals": _option(_Text, "--animals", "A1,A2", "The animal of each file."),
+    "cohorts": _option(_Text, "--cohorts", "C1,C2", "The cohort of each file."),
     "round_days": _option(float | None, "--round-days", "STEP", "Pool calendars that differ."),
     "period": _option(float | None, "--period", "LENGTH", "Of a circular stimulus position."),
     "sheet": _option(_Text, "--sheet", "NAME", "Tables: the sheet of a workbook."),
@@ -55,13 +65,14 @@ _OPTIONS = {
         _Texts, "--window", "START,STOP", "NWB: seconds from the onset; repeatable."
     ),
     "baseline_window": _option(_Text, "--baseline-window", "START,STOP", "NWB: as in -2,0."),
-    "where": _option(_Texts, "--where", "COLUMN=VALUE", "NWB: keep these trials or units."),
+    "where": _option(_Texts, "--where", "COLUMN=VALUE", "Keep only these; repeatable."),
     "match": _option(Path | None, "--match", "TABLE", "NWB: each cell's id in each file."),
     "same_units": _option(bool, "--same-units", None, "NWB: equal ids are the same cell."),
 }
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "columns": _pairs,
-    "where": _pairs,
+    "where": _conditions,
+    "cohorts": _items,
     "days": _items,
     "animals": _items,
     "windows": lambda texts: [_span(text) for text in texts],

@@ -144,10 +144,11 @@ def analyze(
     """
     if out is not None:
         report_folder.check_free(Path(out))
-    if reading and any(is_run(each) or is_labelled(each) for each in sources):
-        raise InputError(f"Stored responses are labelled already, and take no '{min(reading)}'.")
+    unfit = reading.keys() - {"where", "cohorts"}
+    if unfit and any(is_run(each) or is_labelled(each) for each in sources):
+        raise InputError(f"Stored responses are labelled already, and take no '{min(unfit)}'.")
     findings: Findings
-    as_stored = alpha is None and resamples is None and not all_units
+    as_stored = alpha is None and resamples is None and not all_units and not reading
     if len(sources) == 1 and is_run(sources[0]) and as_stored:
         findings = Reanalysis(load(sources[0]))  # type: ignore[arg-type]
     else:

@@ -36,10 +36,13 @@ def export(
         The options of `analyze`, for recordings.
     """
     only = sources[0] if len(sources) == 1 else None
-    if isinstance(only, Findings):
+    selects = "where" in options or "cohorts" in options
+    if isinstance(only, Findings) and not selects:
         findings = only
+    elif is_run(only) and not selects:
+        findings = load(only)  # type: ignore[arg-type]
     else:
-        findings = load(only) if is_run(only) else examine(sources, **options)  # type: ignore[arg-type]
+        findings = examine(sources, **options)
     contents = _spike_files(findings) if nwb else _tables(findings)
     if Path(out).is_file():
         raise InputError(f"{out} is a file. Exports need a folder.")

@@ -3,7 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from piriform_drift.errors import InputError, suggest
+from piriform_drift.storage.cohorts import CATEGORIES
 from piriform_drift.storage.layout import MOST_ROWS, ROLES, Layout, axis_roles, check_limit
 from piriform_drift.storage.measurements import PROPERTIES, Measurements
 from piriform_drift.storage.parse_values import Numbers, clean, folded, read_days
@@ -111,9 +112,9 @@ def variable(variables: Variables, key: str, name: str) -> np.ndarray:
 
 def numeric(values: np.ndarray, what: str, infinite: bool = False) -> np.ndarray:
     if values.dtype.kind not in "fiub":
-        remedy = " It holds structures: gather their fields in one array." * bool(
-            values.dtype.names
-        )
+        remedy = ""
+        if values.dtype.names:
+            remedy = " It holds structures: gather their fields in one array."
         raise InputError(f"{what} is not an array of real numbers.{remedy}")
     if not infinite and np.isinf(values).any():
         place = tuple(np.argwhere(np.isinf(values))[0].tolist())
@@ -198,5 +199,12 @@ def read_arrays(variables: Variables, name: str, layout: Layout) -> Measurements
         if (given := find(role)) is not None and given.size == len(labels.get(axis, ())):
             values = numeric(given, f"{name}: {role}").ravel()
             found.properties[role] = dict(zip(map(folded, labels[axis]), values, strict=True))
+    for role, axis in CATEGORIES.items():
+        with suppress(*(() if role in layout.columns else (InputError,))):
+            if (given := find(role)) is not None:
+                if given.size not in (1, len(labels.get(axis, ()))):
+                    raise InputError(f"{name}: the {role}s need one label for each {axis}.")
+                texts, along = list(map(clean, given.ravel())), axis if given.size > 1 else None
+                found.set_category(role, name, texts, along, role in layout.columns)
     found.notes, found.unlabelled = notes, unlabelled
     return found

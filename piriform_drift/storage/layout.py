@@ -24,6 +24,8 @@ ROLES = {
     "baseline": (),
     "position": (),
     "during_stimulus": (),
+    "cohort": ("genotype", "condition"),
+    "group": (),
 }
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -48,6 +50,8 @@ class Layout:
         The user's name of a column or variable, by role: ``{"response": "dF/F"}``.
     days, animals
         One for each file, where the files have no such column or axis. Days may be dates.
+    cohorts
+        The cohort of each file's animal, or of each step along an array's axis ``animal``.
     round_days
         Count each animal's days from its first and round them to multiples of this, so that
         animals with slightly different calendars can be averaged.
@@ -65,7 +69,7 @@ class Layout:
         For NWB: (start, stop) in seconds from the onset. By default one window runs to the
         trial's end, and there is no baseline.
     where
-        For NWB: keep the trials or units whose column has this value.
+        Keep the rows, trials, units or animals whose column has this value, or one of a list.
     match, same_units
         For NWB: a table of each cell's id in each file, or the promise that ids stay the same.
     """
@@ -88,10 +92,11 @@ class Layout:
     where: Mapping[str, object] = field(default_factory=dict)
     match: str | Path | None = None
     same_units: bool = False
+    cohorts: Sequence[object] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", {role_of(k): v for k, v in self.columns.items()})
-        for key in ("days", "animals"):
+        for key in ("days", "animals", "cohorts"):
             given = getattr(self, key)
             object.__setattr__(self, key, (given,) if isinstance(given, str) else tuple(given))
         for role in self.columns.keys() - ROLES.keys():

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import IO
 
 import numpy as np
@@ -10,9 +10,11 @@ import pandas as pd
 
 from piriform_drift.analysis.population import DIMENSIONS
 from piriform_drift.errors import InputError, suggest
+from piriform_drift.storage.cohorts import CATEGORIES, Category
 from piriform_drift.storage.layout import ROLES, Layout
 from piriform_drift.storage.measurements import PROPERTIES, Measurements
 from piriform_drift.storage.parse_values import MISSING, Numbers, Place, clean, folded, read_days
+from piriform_drift.storage.selection import NothingLeft, is_wanted
 from piriform_drift.storage.sheets import Sheet, open_sheet
 
 _REQUIRED = ("stimulus", "unit", "response")
@@ -32,7 +34,8 @@ def read_table(file: IO[bytes], name: str, layout: Layout) -> Measurements:
         numbers = Numbers(layout.decimal, sheet.separator)
         labels: dict[str, dict[str, int]] = {role: {} for role in columns if role not in _VALUES}
         pieces = defaultdict(list)
-        for chunk in sheet.chunks:
+        conditions = named_columns(sheet.header, layout.where)
+        for chunk in selected_chunks(sheet, conditions, layout):
             for role, values in _read_chunk(chunk, sheet, columns, labels, numbers).items():
                 pieces[role].append(values)
     if not sum(map(len, pieces["rows"])):
@@ -56,7 +59,13 @@ def read_table(file: IO[bytes], name: str, layout: Layout) -> Measurements:
         read["rows"],
         units=units[1] if units else "",
         notes=sheet.notes,
+        columns=list(filter(None, sheet.header)),
+        selected_by=set(conditions),
     )
+    for role in (role for role in CATEGORIES if role in labels):
+        origin = f"the column '{sheet.header[columns[role]]}'"
+        asked_for = role in layout.columns
+        found.categories[role] = Category(origin, list(labels[role]), read[role], asked_for)
     if "day" in labels:
         found.labels["day"] = read_days(
             list(labels["day"]), first_row("day"), numbers, layout.dates
@@ -72,24 +81,60 @@ def read_table(file: IO[bytes], name: str, layout: Layout) -> Measurements:
                     zip(map(folded, labels[dimension]), each, strict=True)
                 )
     used = [k for role, k in columns.items() if role not in PROPERTIES or role in found.properties]
+    used += conditions.values()
     if unused := [cell for k, cell in enumerate(sheet.header) if cell and k not in used]:
         found.notes.append(f"Columns that were not used: {', '.join(unused)}.")
     return found
 
 
+def bare_heading(cell: str) -> str:
+    """Return a heading without its letter case, spaces or unit of measurement.
+
+    >>> bare_heading("# Onset Frame (count)")
+    'onset_frame'
+    """
+    return _UNITS.sub("", folded(cell)).strip("#:. ").replace(" ", "_")
+
+
+def named_columns(header: list[str], names: Iterable[str]) -> dict[str, int]:
+    """The column of each of `names` that the header has."""
+    found = {name: _called(header, name) for name in names}
+    return {name: columns[0] for name, columns in found.items() if columns}
+
+
+def _called(header: list[str], name: str) -> list[int]:
+    wanted = folded(clean(name))
+    return [k for k, cell in enumerate(header) if wanted in (folded(cell), bare_heading(cell))]
+
+
+def selected_chunks(
+    sheet: Sheet, conditions: Mapping[str, int], layout: Layout
+) -> Iterator[pd.DataFrame]:
+    """The rows that meet ``--where``. `conditions` has the column of each key in this table."""
+    seen: set[str] = set()
+    kept = 0
+    for chunk in sheet.chunks:
+        for key, column in conditions.items():
+            seen.update(chunk[column].unique()[:20])
+            chunk = chunk[is_wanted(chunk[column], layout.where[key])]
+        kept += len(chunk)
+        if len(chunk):
+            yield chunk
+    if seen and not kept:
+        raise NothingLeft(sheet.name, {key: layout.where[key] for key in conditions}, seen)
+
+
 def _find_columns(header: list[str], named: Mapping[str, str]) -> dict[str, list[int]]:
     """The columns that go by each role's name, or else by the first of its synonyms."""
-    whole = [folded(cell) for cell in header]
-    bare = [_UNITS.sub("", cell).strip("#:. ").replace(" ", "_") for cell in whole]
-    found = {
-        role: [k for k in range(len(header)) if folded(clean(name)) in (whole[k], bare[k])]
-        for role, name in named.items()
-    }
+    bare = [bare_heading(cell) for cell in header]
+    found = {role: _called(header, name) for role, name in named.items()}
     free = [k for k in range(len(header)) if not any(k in taken for taken in found.values())]
     for role in (role for role in ROLES if role not in named):
         names = [name + suffix for name in (role, *ROLES[role]) for suffix in ("", "_id")]
         matches = ([k for k in free if bare[k] == name] for name in names)
         found[role] = next(filter(None, matches), [])
+        if role in CATEGORIES and len(found[role]) > 1:
+            del found[role]
     return {role: columns for role, columns in found.items() if columns}
 
 
@@ -140,7 +185,7 @@ def _read_chunk(
     blank = np.array([read[role] < 0 for role in labels])
     used = ~(blank.all(axis=0) & np.isnan(parsed).all(axis=0))
     for role, is_blank in zip(labels, blank & used, strict=True):
-        if is_blank.any() and role in PROPERTIES:
+        if is_blank.any() and role in (*PROPERTIES, *CATEGORIES):
             read[role][is_blank] = labels[role].setdefault("", len(labels[role]))
         elif is_blank.any():
             where = _cell(sheet, rows[is_blank.argmax()], columns[role])

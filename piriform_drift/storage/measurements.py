@@ -14,6 +14,7 @@ import xarray as xr
 from piriform_drift.analysis.population import DIMENSIONS
 from piriform_drift.errors import InputError
 from piriform_drift.storage import layout
+from piriform_drift.storage.cohorts import CATEGORIES, Category, join_categories
 from piriform_drift.storage.parse_values import folded, natural_order
 
 #: Numbers that describe the labels of a dimension.
@@ -41,6 +42,11 @@ class Measurements:
     unlabelled: set[str] = field(default_factory=set)
     units: str = ""
     notes: list[str] = field(default_factory=list)
+    #: Each of `CATEGORIES` that the file gives.
+    categories: dict[str, Category] = field(default_factory=dict)
+    #: The file's own columns or variables, and the keys of ``where`` that were among them.
+    columns: list[str] = field(default_factory=list)
+    selected_by: set[str] = field(default_factory=set)
 
     @classmethod
     def of_array(
@@ -62,10 +68,17 @@ class Measurements:
         self.labels[dimension] = [label]
         self.codes[dimension] = np.broadcast_to(np.int32(0), self.response.shape)
 
+    def set_category(
+        self, role: str, origin: str, labels: list[str], along: str | None, asked_for: bool
+    ) -> None:
+        """Give one label to each step along a dimension, or the same to all if it is None."""
+        codes = self.codes[along] if along else np.broadcast_to(np.int32(0), self.response.shape)
+        self.categories[role] = Category(origin, labels, codes, asked_for)
+
 
 def assemble(files: Sequence[Measurements], round_days: float | None = None) -> xr.Dataset:
     """Lay measurements out over `DIMENSIONS`, with NaN wherever nothing was recorded."""
-    name = files[0].name + " and the other files" * (len(files) > 1)
+    name = name_of(files)
     notes = [note for file in files for note in file.notes]
     if not any(np.isfinite(file.response).any() for file in files):
         raise InputError(f"{name}: there are no responses.")
@@ -84,6 +97,17 @@ def assemble(files: Sequence[Measurements], round_days: float | None = None) -> 
     labels["day"], codes["day"] = _join_days(files, codes["animal"], round_days, notes)
     check_extent(name, labels["day"], len(labels["animal"]), len(labels["stimulus"]))
     coordinates: dict[str, Any] = dict(labels)
+    starts = np.cumsum([len(file.response) for file in files])[:-1]
+    conflicts = []
+    for role, dimension in CATEGORIES.items():
+        given = [file.categories.get(role) for file in files]
+        members = np.split(codes[dimension], starts)
+        joined, conflict = join_categories(role, given, members, labels[dimension])
+        if joined is not None:
+            coordinates[role] = dimension, joined
+        elif conflict:
+            conflicts.append(conflict)
+    notes += conflicts
 
     # Trials are often numbered through a whole session, and units through a whole study.
     session = codes["animal"].astype(np.int64) * len(labels["day"]) + codes["day"]
@@ -106,11 +130,19 @@ def assemble(files: Sequence[Measurements], round_days: float | None = None) -> 
     sizes = {dimension: len(coordinates[dimension]) for dimension in DIMENSIONS}
     check_cells(name, sizes)
     units = {"units": files[0].units} if files[0].units else {}
-    variables = {"response": (DIMENSIONS, _lay_responses(files, codes, sizes, absent), units)}
+    response = _lay_responses(files, codes, sizes, absent, conflicts)
+    variables = {"response": (DIMENSIONS, response, units)}
     if any(file.baseline is not None and np.isfinite(file.baseline).any() for file in files):
         del sizes["window"]
         variables["baseline"] = tuple(sizes), _lay_baselines(files, codes, sizes), units  # type: ignore[assignment]
     return xr.Dataset(variables, coordinates, {"notes": "\n".join(dict.fromkeys(notes))})
+
+
+def name_of(files: Sequence[Measurements]) -> str:
+    """What messages call all the files together."""
+    if len({file.name for file in files}) > 1:
+        return f"{files[0].name} and the other files"
+    return files[0].name
 
 
 def check_cells(name: str, sizes: dict[str, int]) -> None:
@@ -136,7 +168,7 @@ def _complete_dimensions(files: Sequence[Measurements]) -> list[str]:
     for file in files:
         for dimension in (d for d in DIMENSIONS if d not in file.labels):
             if dimension not in absent:
-                remedy = f" Give --{dimension}s." * (dimension in ("animal", "day"))
+                remedy = f" Give --{dimension}s." if dimension in ("animal", "day") else ""
                 raise InputError(f"{file.name} has no '{dimension}', and another file has.{remedy}")
             file.set_label(dimension, 0.0 if dimension == "day" else "0")
     return absent
@@ -215,6 +247,7 @@ def _lay_responses(
     codes: dict[str, np.ndarray],
     sizes: dict[str, int],
     absent: list[str],
+    conflicts: list[str],
 ) -> np.ndarray:
     cells = _cells(codes, sizes)
     taken = np.zeros(math.prod(sizes.values()), bool)
@@ -226,15 +259,14 @@ def _lay_responses(
         message = (
             f"{_place(files, second)} is a duplicate of {_place(files, first)}: same {shared}."
         )
-        if len(files) > 1 and "day" not in absent:
+        if conflicts:
+            message += f" {conflicts[0]}"
+        elif len(files) > 1 and "day" not in absent:
             message += " Files of the same date need --days, which may be fractions."
         elif absent:
-            message += (
-                f" If they differ in {' or '.join(absent)}, name that column with --column "
-                "ROLE=NAME"
-                + ", or label the files with --days or --animals" * (len(files) > 1)
-                + "."
-            )
+            message += f" If they differ in {' or '.join(absent)}, name that column with "
+            message += "--column ROLE=NAME"
+            message += ", or label the files with --days or --animals." if len(files) > 1 else "."
         raise InputError(message)
     grid = np.full(len(taken), np.nan)
     grid[cells] = np.concatenate([file.response for file in files])

@@ -13,6 +13,7 @@ from piriform_drift.errors import InputError, suggest
 from piriform_drift.storage.layout import MOST_ROWS, ROLES, Layout, check_limit
 from piriform_drift.storage.measurements import Measurements
 from piriform_drift.storage.parse_values import MISSING, clean, folded
+from piriform_drift.storage.selection import select_rows
 from piriform_drift.storage.sheets import open_sheet, reading
 
 #: For each file, the cell that each of its unit ids is.
@@ -34,9 +35,7 @@ def read_nwb(path: Path, layout: Layout, cells: Mapping[str, str] | None = None)
             hint = suggest(layout.intervals, tables)
             raise InputError(f"{path} has no intervals '{layout.intervals}' (--intervals). {hint}")
         trials, units = tables[layout.intervals], file["units"]
-        for key in layout.where.keys() - {*trials, *units}:
-            hint = suggest(key, [*trials, *units])
-            raise InputError(f"{path}: neither trials nor units have a column '{key}'. {hint}")
+        columns = [*trials, *units]
 
         stimuli = _labels(trials, _stimulus_column(trials, layout, path), path)
         edges = _window_edges(trials, layout, path)
@@ -93,6 +92,7 @@ def read_nwb(path: Path, layout: Layout, cells: Mapping[str, str] | None = None)
     if animal:
         found.set_label("animal", animal)
     found.units, found.notes = "Hz", notes
+    found.columns, found.selected_by = columns, layout.where.keys() & columns
     return found
 
 
@@ -121,19 +121,8 @@ def _stimulus_column(trials: Any, layout: Layout, path: Path) -> str:
 
 
 def _selected(table: Any, layout: Layout, path: Path) -> np.ndarray:
-    def plain(text: str) -> str:
-        return {"true": "1", "false": "0"}.get(folded(text), folded(text))
-
-    chosen = np.ones(len(table["id"]), bool)
-    for key in (key for key in layout.where if key in table):
-        values = _labels(table, key, path)
-        chosen &= [plain(value) == plain(clean(layout.where[key])) for value in values]
-        if not chosen.any():
-            raise InputError(
-                f"{path}: --where {key}={layout.where[key]} leaves nothing. Its values are: "
-                f"{', '.join(np.unique(values)[:20])}."
-            )
-    return chosen
+    columns = {key: _labels(table, key, path) for key in layout.where if key in table}
+    return select_rows(path, columns, layout.where, len(table["id"]))
 
 
 def _window_edges(trials: Any, layout: Layout, path: Path) -> np.ndarray:

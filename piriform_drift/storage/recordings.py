@@ -20,17 +20,25 @@ from piriform_drift.storage.arrays import (
     open_variables,
     read_arrays,
 )
-from piriform_drift.storage.layout import MOST_CELLS, MOST_ROWS, Layout, check_limit, role_of
+from piriform_drift.storage.cohorts import CATEGORIES
+from piriform_drift.storage.layout import MOST_CELLS, MOST_ROWS, ROLES, Layout, check_limit, role_of
 from piriform_drift.storage.long_table import read_table
-from piriform_drift.storage.measurements import Measurements, assemble, check_cells, check_extent
+from piriform_drift.storage.measurements import (
+    Measurements,
+    assemble,
+    check_cells,
+    check_extent,
+    name_of,
+)
 from piriform_drift.storage.parse_values import Numbers, clean, read_days
+from piriform_drift.storage.selection import NothingLeft, select_labels
 from piriform_drift.storage.sheets import reading
 
 Source: TypeAlias = str | Path | pd.DataFrame | np.ndarray | xr.Dataset | xr.DataArray
 
 _FOR_NWB = (
     *("intervals", "onset", "onset_in_trial", "windows"),
-    *("baseline_window", "where", "match", "same_units"),
+    *("baseline_window", "match", "same_units"),
 )
 
 
@@ -66,17 +74,26 @@ def read_recordings(*sources: Source, **options: Any) -> xr.Dataset:
     if any(map(is_labelled, given)):
         if len(given) > 1:
             raise InputError("Labelled responses are read one at a time. `compare` takes several.")
-        return _labelled(given[0])  # type: ignore[arg-type]
+        return _labelled(given[0], layout)  # type: ignore[arg-type]
 
     nwb = [each for each in given if isinstance(each, Path) and _suffix(each) == ".nwb"]
     for key in (k for k in _FOR_NWB if not nwb and getattr(layout, k) != getattr(Layout(), k)):
         raise InputError(f"The option '{key}' applies to NWB files only.")
     matches = nwb_reader.read_matches(nwb, layout) if layout.match else {}
     found: list[Measurements] = []
-    for source in given:
-        found.append(_read(source, layout, matches))
+    places, emptied = [], []
+    for place, source in enumerate(given):
+        try:
+            found.append(_read(source, layout, matches))
+        except NothingLeft as error:
+            emptied.append(error)
+            continue
+        places.append(place)
         check_limit(found[-1].name, sum(len(f.response) for f in found), MOST_ROWS, "values in all")
-    _relabel(found, layout)
+    if not found:
+        raise emptied[0]
+    found[0].notes += [f"{error} The file is left out." for error in emptied]
+    _relabel(found, layout, places, len(given))
     nwb_reader.require_identity([f for f in found if _suffix(f.name) == ".nwb"], layout)
     if sum(_suffix(each) in ARRAY_SUFFIXES or isinstance(each, np.ndarray) for each in given) > 1:
         found[0].notes.append(
@@ -84,6 +101,14 @@ def read_recordings(*sources: Source, **options: Any) -> xr.Dataset:
             "the same label or, without labels, the same position."
         )
     data = assemble(found, layout.round_days)
+    remaining = {}
+    for key, wanted in layout.where.items():
+        lacking = [file for file in found if key not in file.selected_by]
+        if len(lacking) == len(found):
+            remaining[key] = wanted
+        elif lacking:
+            raise InputError(f"{lacking[0].name} has no column '{key}' for --where.")
+    data = select_labels(name_of(found), data, remaining, found[0].columns)
     if layout.period:
         if "position" not in data.coords:
             raise InputError("--period needs a 'position' with one number for each stimulus.")
@@ -120,29 +145,40 @@ def _read(source: Any, layout: Layout, matches: nwb_reader.Matches) -> Measureme
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
 
 
-def _relabel(found: Sequence[Measurements], layout: Layout) -> None:
-    """Apply ``days`` and ``animals``: one for each file, or for each step of an array's axis."""
-    for dimension, given in {"day": layout.days, "animal": layout.animals}.items():
+def _relabel(found: Sequence[Measurements], layout: Layout, places: list[int], count: int) -> None:
+    """Apply ``days``, ``animals`` and ``cohorts``, to the files at `places` among `count`.
+
+    Each has a label for every file, or for every step along an array's axis.
+    """
+    options = {"day": layout.days, "animal": layout.animals, "cohort": layout.cohorts}
+    for role, given in options.items():
         labels: list[Any] = [clean(each) for each in given]
         if not labels:
             continue
-        if dimension == "day":
+        if role == "day":
             labels = read_days(labels, lambda _: "--days", Numbers("."), layout.dates)
-        counts = [len(file.labels.get(dimension, [0])) for file in found]
-        if set(counts) == {1} and len(labels) == len(found):
-            for file, label in zip(found, labels, strict=True):
-                file.set_label(dimension, label)
-        elif all(f.rows is None and len(f.labels.get(dimension, ())) == len(labels) for f in found):
+        axis = CATEGORIES.get(role, role)
+        single = all(len(file.labels.get(axis, [0])) == 1 for file in found)
+        if len(labels) == count and (single or (role == "cohort" and count > 1)):
+            for file, place in zip(found, places, strict=True):
+                if role == "cohort":
+                    file.set_category(role, "--cohorts", [labels[place]], None, True)
+                else:
+                    file.set_label(role, labels[place])
+        elif all(f.rows is None and len(f.labels.get(axis, ())) == len(labels) for f in found):
             for file in found:
-                file.labels[dimension] = labels
+                if role == "cohort":
+                    file.set_category(role, "--cohorts", labels, axis, True)
+                else:
+                    file.labels[role] = labels
         else:
             raise InputError(
-                f"--{dimension}s has {len(labels)} values. It takes one for each file, if each "
-                f"holds one {dimension}, or one for each step along an array's axis '{dimension}'."
+                f"--{role}s has {len(labels)} values. It takes one for each file, if each "
+                f"holds one {role}, or one for each step along an array's axis '{axis}'."
             )
 
 
-def _labelled(source: Path | xr.Dataset | xr.DataArray) -> xr.Dataset:
+def _labelled(source: Path | xr.Dataset | xr.DataArray, layout: Layout) -> xr.Dataset:
     """Check responses that already have named dimensions."""
     name = str(source) if isinstance(source, Path) else "The responses"
     if isinstance(source, Path):
@@ -176,4 +212,23 @@ def _labelled(source: Path | xr.Dataset | xr.DataArray) -> xr.Dataset:
         if not data.indexes[dimension].is_unique:
             raise InputError(f"{name}: a label of '{dimension}' occurs twice.")
     check_extent(name, data["day"].to_numpy(), data.sizes["animal"], data.sizes["stimulus"])
+    return select_labels(name, _with_categories(name, data, layout), layout.where)
+
+
+def _with_categories(name: str, data: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """Give the coordinates ``cohort`` and ``group`` as text, under whichever name they came."""
+    for role, axis in CATEGORIES.items():
+        names = [layout.columns[role]] if role in layout.columns else [role, *ROLES[role]]
+        known = [key for key in names if key in data.coords and data[key].dims == (axis,)]
+        if role == "cohort" and layout.cohorts:
+            labels = list(layout.cohorts)
+        elif known:
+            labels = data[known[0]].to_numpy().tolist()
+        elif role in layout.columns:
+            raise InputError(f"{name} has no coordinate '{names[0]}' on '{axis}'.")
+        else:
+            continue
+        if len(labels) != data.sizes[axis]:
+            raise InputError(f"--cohorts needs one value for each animal of {name}.")
+        data = data.assign_coords({role: (axis, np.array(list(map(clean, labels)), object))})
     return data
