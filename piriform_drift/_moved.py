@@ -129,6 +129,7 @@ MOVED = {
     "plots.decoding.decoding_plates": "families.decoding.plots.figures.decoding_plates",
     "plots.healing": "families.self_healing.plots",
     "plots.olfactory": "families.piriform.plots",
+    "plots.olfactory.learning.cohort_plates": "plots.conditions.cohort_plates",
     "plots.olfactory.theory": "families.piriform.plots.spine_mapping",
     "plots.olfactory.theory.toy_plate": "families.toy.plots.toy_plate",
     "plots.similarity": "plots.tuning",

@@ -1,6 +1,7 @@
 """Metrics and decoders for labelled responses, from any model or animal. Never imports Brian2."""
 
+from piriform_drift.analysis.decorrelation import decorrelation_metrics
 from piriform_drift.analysis.drift import drift_metrics
 from piriform_drift.analysis.population import Population, populations
 
-__all__ = ["Population", "drift_metrics", "populations"]
+__all__ = ["Population", "decorrelation_metrics", "drift_metrics", "populations"]

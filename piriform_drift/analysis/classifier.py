@@ -57,7 +57,8 @@ def brief_classifier_metrics(population: Population, time: str) -> dict[str, Mea
     if len(population.presented) < 2:
         return {}
     evoked = _panel(population)
-    accuracy = pooled(population.days, cross_day_accuracy(evoked.reshape(*evoked.shape[:3], -1)))
+    matrix = cross_day_accuracy(evoked.reshape(*evoked.shape[:3], -1))
+    accuracy = pooled(population.days, population.comparable(matrix))
     return {
         "decoding_chance": Measured(1 / evoked.shape[1], "", "Accuracy of guessing"),
         "decoding_by_interval": Measured(accuracy, "", "Accuracy on another day", BY_INTERVAL),
@@ -71,7 +72,8 @@ def classifier_metrics(population: Population, time: str) -> dict[str, xr.DataAr
     units, rng = evoked.shape[-1], np.random.default_rng(0)
 
     def accuracy(chosen: np.ndarray | slice) -> np.ndarray:
-        return cross_day_accuracy(evoked[..., chosen].reshape(*evoked.shape[:3], -1))
+        vectors = evoked[..., chosen].reshape(*evoked.shape[:3], -1)
+        return population.comparable(cross_day_accuracy(vectors))
 
     matrices = {("", "all kept units"): accuracy(slice(None))}
     if units > SUBSAMPLE:

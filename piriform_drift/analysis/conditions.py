@@ -1,34 +1,79 @@
 """Compare groups of stimuli and cohorts of animals."""
 
+from itertools import combinations
+from operator import attrgetter
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
+from piriform_drift.analysis.estimates import Estimate
 from piriform_drift.analysis.population import populations
 from piriform_drift.analysis.similarity import distance_metrics
-from piriform_drift.analysis.summary import metric, over_animals
+from piriform_drift.analysis.summary import metric, over_animals, with_pooled
 
-_BY_CONDITION = {
+#: The metrics that are given by condition: the metric of single stimuli behind each, and its name.
+BY_CONDITION = {
     "drift_rate": ("stimulus_drift_rate", "Drift rate"),
     "drift_rate_matched": ("stimulus_drift_rate_matched", "Matched drift rate"),
     "angle": ("stimulus_angle", "Corrected angle"),
     "correlation": ("stimulus_correlation", "Correlation between days"),
     "distance": ("stimulus_distance", "Distance from the first day"),
+    "responsive_fraction": ("responsive_fraction_by_stimulus", "Share of units that respond"),
 }
+
+
+# With more cohorts or groups than this, each is compared with the first only.
+_MOST_COMPARED = 4
+
+
+class Condition(NamedTuple):
+    """One group of stimuli in one cohort. Either label is empty if the data have none."""
+
+    cohort: str
+    group: str
+    #: (animal,) and (stimulus,): which belong to it.
+    animals: np.ndarray
+    stimuli: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return f"{self.cohort} {self.group}".strip()
+
+
+def conditions_of(data: xr.Dataset) -> list[Condition]:
+    """Return the conditions that the coordinates ``cohort`` and ``group`` define, if any."""
+    if not {"cohort", "group"} & data.coords.keys():
+        return []
+    cohort, group = (
+        np.broadcast_to(data.coords.get(name, ""), data.sizes[along]).astype(str)
+        for name, along in (("cohort", "animal"), ("group", "stimulus"))
+    )
+    return [
+        Condition(c, g, cohort == c, group == g)
+        for c in dict.fromkeys(cohort.tolist())
+        for g in dict.fromkeys(group.tolist())
+    ]
 
 
 def conditions(metrics: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return which (animal, stimulus) pairs belong to each condition, named "cohort group"."""
-    group = metrics["group"]
-    cohort = (
-        metrics["cohort"]
-        if "cohort" in metrics.coords
-        else xr.full_like(metrics["animal"], "", object)
-    )
+    labels = {name: metrics[name].to_numpy() for name in ("animal", "stimulus")}
     return {
-        f"{c} {g}".strip(): ((cohort == c) & (group == g)).reset_coords(drop=True)
-        for c in dict.fromkeys(cohort.to_numpy().tolist())
-        for g in dict.fromkeys(group.to_numpy().tolist())
+        each.name: xr.DataArray(np.outer(each.animals, each.stimuli), labels)
+        for each in conditions_of(metrics)
     }
+
+
+def comparisons(conditions: list[Condition]) -> dict[str, tuple[Condition, Condition]]:
+    """Return, by name, the pairs of conditions that differ in their group or in their cohort."""
+    pairs: list[tuple[Condition, Condition]] = []
+    for same in (attrgetter("cohort"), attrgetter("group")):
+        for label in dict.fromkeys(map(same, conditions)):
+            alike = [each for each in conditions if same(each) == label]
+            every = list(combinations(alike, 2))
+            pairs += every if len(alike) <= _MOST_COMPARED else every[: len(alike) - 1]
+    return {f"{a.name} less {b.name}": (a, b) for a, b in pairs}
 
 
 def by_condition(metrics: xr.Dataset, name: str) -> xr.DataArray:
@@ -40,14 +85,35 @@ def by_condition(metrics: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def condition_metrics(metrics: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return the metrics of single stimuli by condition, and the differences between conditions.
+
+    Groups are compared animal by animal, and cohorts as independent samples.
+    """
     rate = metrics["drift_rate"].attrs["unit"]
     units = {"drift_rate": rate, "drift_rate_matched": rate, "angle": "deg"}
-    return {
-        f"{name}_by_condition": metric(
-            by_condition(metrics, source), units.get(name, ""), f"{about}, by cohort and group"
-        )
-        for name, (source, about) in _BY_CONDITION.items()
-    }
+    found, pairs = {}, comparisons(conditions_of(metrics))
+    for name, (source, about) in BY_CONDITION.items():
+        if source not in metrics:
+            continue
+        unit, values = units.get(name, ""), by_condition(metrics, source)
+        found[f"{name}_by_condition"] = metric(values, unit, f"{about}, by cohort and group")
+        if pairs:
+            estimate = Estimate.stack([_difference(values, *pair) for pair in pairs.values()])
+            curve = {str(d): values[d].to_numpy() for d in values.dims[2:]}
+            coords = {"comparison": list(pairs), **curve}
+            about = f"{about}: one condition less another"
+            differences = metric(estimate.value, unit, about, coords=coords)
+            found |= with_pooled(
+                f"{name}_difference", differences, estimate.value, estimate.interval
+            )
+    return found
+
+
+def _difference(values: xr.DataArray, first: Condition, second: Condition) -> Estimate:
+    a, b = (values.sel(condition=each.name).to_numpy() for each in (first, second))
+    if first.cohort == second.cohort:
+        return Estimate.of_mean(a - b)
+    return Estimate.of_mean(a).less(Estimate.of_mean(b))
 
 
 def distances_within_groups(data: xr.Dataset) -> xr.DataArray:
@@ -63,9 +129,8 @@ def distances_within_groups(data: xr.Dataset) -> xr.DataArray:
         own = data.isel(stimulus=chosen).assign_attrs(separate_stimuli=0)
         for animal, population in enumerate(populations(own)):
             if population.evoked.size:
-                distances[animal, :, chosen] = distance_metrics(population, "")[
-                    "stimulus_distance"
-                ].to_numpy()
+                moved = distance_metrics(population.tracked, "")["stimulus_distance"]
+                distances[animal, :, chosen] = moved.reindex(day=coords["day"]).to_numpy()
     return distances
 
 

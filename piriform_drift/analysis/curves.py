@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from piriform_drift.analysis.decorrelation import KINDS
+from piriform_drift.analysis.intervals import Intervals
 from piriform_drift.analysis.pairs import by_interval
-from piriform_drift.analysis.resampling import Intervals
+from piriform_drift.analysis.population import tracked_only
 from piriform_drift.analysis.selectivity import lost_share
-from piriform_drift.analysis.summary import metric, over_animals
+from piriform_drift.analysis.summary import estimate_of, metric
 from piriform_drift.analysis.tuning_curves import tunings
 
 #: Each measure is the metric ``<measure>_by_interval``.
@@ -20,6 +22,8 @@ MEASURES = {
     "turnover": "turnover",
     "decoding": "fixed decoder",
 }
+#: The same for the noise-corrected correlations.
+CORRECTED = {f"{kind}_correlation": f"{kind} correlation" for kind in KINDS}
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def field_turnover(responses: xr.Dataset) -> xr.DataArray:
     """Turnover without a rank-sum test: a pair responds if it exceeds the fields' threshold."""
     each = [
         by_interval(own.days, lost_share(own.curves > own.threshold, np.isfinite(own.curves)))
-        for own in tunings(responses)
+        for own in tunings(tracked_only(responses))
     ]
     about = "Share of stimulus-unit pairs above the threshold that are below it this much later"
     return metric(xr.concat(each, "animal", join="outer"), "", about)
@@ -51,7 +55,7 @@ def field_turnover(responses: xr.Dataset) -> xr.DataArray:
 def curve_of(name: str, metrics: xr.Dataset, intervals: Intervals, time: str) -> Curve | None:
     if name not in metrics:
         return None
-    mean = over_animals(metrics[name]).mean.to_numpy()
+    mean = estimate_of(metrics, name)[0].to_numpy()
     low, high = np.asarray(intervals.get(name, np.full((2, len(mean)), np.nan)))
     known = np.isfinite(mean)
     columns = (values[known] for values in (metrics["interval"].to_numpy(), mean, low, high))
@@ -59,11 +63,11 @@ def curve_of(name: str, metrics: xr.Dataset, intervals: Intervals, time: str) ->
 
 
 def curves_of(metrics: xr.Dataset, intervals: Intervals, time: str) -> dict[str, Curve]:
-    """Return each of `MEASURES` that the metrics have, uncorrected if need be."""
+    """Return each of `MEASURES` and `CORRECTED` that the metrics have, uncorrected if need be."""
     found = {
         measure: curve_of(f"{measure}_by_interval", metrics, intervals, time)
         or curve_of(f"{measure}_by_interval_uncorrected", metrics, intervals, time)
-        for measure in MEASURES
+        for measure in MEASURES | CORRECTED
     }
     return {measure: curve for measure, curve in found.items() if curve}
 

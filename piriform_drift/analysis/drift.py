@@ -1,13 +1,28 @@
 """Every drift metric that a set of labelled responses allows."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
 from piriform_drift.analysis import classifier, geometry, selectivity, similarity
-from piriform_drift.analysis.population import ALPHA, Population, complete, populations
+from piriform_drift.analysis.conditions import (
+    condition_metrics,
+    conditions_of,
+    distances_within_groups,
+)
+from piriform_drift.analysis.decorrelation import decorrelation_metrics
+from piriform_drift.analysis.measured import BY_INTERVAL, Labelled, Measured
+from piriform_drift.analysis.pairs import pooled
+from piriform_drift.analysis.population import (
+    ALPHA,
+    Population,
+    complete,
+    populations,
+    shared_counts,
+)
+from piriform_drift.analysis.skipped import TOO_FEW_TRIALS, skipped_in
 from piriform_drift.analysis.summary import metric, quiet
 from piriform_drift.errors import InputError
 
@@ -32,9 +47,11 @@ _BRIEF: tuple[Analyses, Analyses] = (
     (similarity.correlation_metrics, selectivity.turnover_metrics),
     (geometry.geometry_metrics, classifier.brief_classifier_metrics),
 )
-_TOO_FEW_TRIALS = (
-    "Too few trials for the rank-sum test ever to reach p < {alpha:g}: responsiveness and "
-    "turnover are skipped, and all units are kept."
+#: These describe each day by itself, with all its units. The others use the tracked units only.
+OF_SINGLE_DAYS: Analyses = (
+    selectivity.responsiveness_metrics,
+    selectivity.sparseness_metrics,
+    geometry.dimension_metrics,
 )
 
 
@@ -53,12 +70,21 @@ def drift_metrics(
         The threshold of the rank-sum test for responsiveness. By default the attribute
         ``alpha`` of `responses`, or else 0.005.
     brief
-        Measure only what `compare` shows: correlation, turnover, geometry and decoding.
+        Measure only what `compare` shows: correlations, turnover, geometry and decoding.
 
     Returns
     -------
     xarray.Dataset
-        The metrics over ``animal``. Its attribute ``notes`` says what was skipped and why.
+        The metrics over ``animal``, each with the attributes ``unit`` and ``about``: angles in
+        degrees, ``drift_rate`` in degrees a day, ``decorrelation_rate`` in 1/day. With the
+        coordinates ``cohort`` or ``group``, it has them by condition too. Its attribute ``notes``
+        says what was skipped and why.
+
+    Examples
+    --------
+    >>> rates = xr.DataArray([[1.0, 0], [1, 1]], {"day": [0, 9]}, ("day", "unit"))
+    >>> drift_metrics(rates)["drift_rate_uncorrected"].round(6).item()  # 45 degrees in 9 days
+    5.0
     """
     data = complete(responses)
     if "during_stimulus" in data.coords and not data["during_stimulus"].any():
@@ -73,13 +99,16 @@ def drift_metrics(
         with quiet():
             found = selectivity.responsiveness_metrics(population, time)
             for analysis in analyses if population.evoked.size else ():
-                found |= analysis(population, time)
+                units = population if analysis in OF_SINGLE_DAYS else population.tracked
+                found |= analysis(units, time)
+            found |= _shared_units(population, time)
         animals.append(xr.Dataset(found))
-        for note in _notes(population, data.isel(animal=index), alpha):
+        for note in skipped_in(population, data.isel(animal=index), alpha):
             notes.setdefault(note, []).append(str(data["animal"].to_numpy()[index]))
-    if (warning := _TOO_FEW_TRIALS.format(alpha=alpha)) in notes:
+    if (warning := TOO_FEW_TRIALS.format(alpha=alpha)) in notes:
         logger.warning(warning)
-    metrics = stack_animals(animals, data)
+    corrected = decorrelation_metrics(data)
+    metrics = stack_animals(animals, data).merge(corrected, compat="override", join="outer")
     for name, skipped in _always_reported(time).items():
         if name not in metrics:
             metrics[name] = skipped.expand_dims(animal=data["animal"].to_numpy())
@@ -92,7 +121,29 @@ def drift_metrics(
             "The animals have different intervals, and each is a mean over those that have it. "
             "For recordings, --round-days pools similar calendars."
         )
+    if conditions_of(data) and "stimulus_correlation" in metrics and not brief:
+        if "group" in data.coords:
+            metrics["stimulus_distance"] = distances_within_groups(data)
+        metrics.update(condition_metrics(metrics))
+    lines += corrected.attrs["notes"].splitlines()
     return metrics.assign_attrs(notes="\n".join(lines))
+
+
+@Labelled
+def _shared_units(population: Population, time: str) -> dict[str, Measured]:
+    days, present = population.days, population.present
+    if len(days) < 2:
+        return {}
+    if present is None:
+        present = np.ones((len(days), len(population.kept)), bool)
+    counts = {"shared_units": (present, "Units recorded on both days")}
+    if population.responsive is not None:
+        about = "Those of them that ever respond, on which the papers' metrics rest"
+        counts["shared_kept_units"] = present[:, population.kept], about
+    return {
+        f"{name}_by_interval": Measured(pooled(days, shared_counts(units)), "", about, BY_INTERVAL)
+        for name, (units, about) in counts.items()
+    }
 
 
 def stack_animals(animals: list[xr.Dataset], data: xr.Dataset) -> xr.Dataset:
@@ -125,84 +176,6 @@ def stack_animals(animals: list[xr.Dataset], data: xr.Dataset) -> xr.Dataset:
 def _always_reported(time: str) -> dict[str, xr.DataArray]:
     """Scripts rely on these names, so they stand as NaN where the data do not allow them."""
     units = {"drift_rate": f"deg/{time}", "drift_rate_matched": f"deg/{time}"}
+    units |= {"decorrelation_rate": f"1/{time}", "decorrelation_half_life": time}
     units |= {"responsive_fraction": "", "within_day_correlation": ""}
     return {name: metric(np.nan, unit, "Skipped: see the notes") for name, unit in units.items()}
-
-
-def _notes(population: Population, data: xr.Dataset, alpha: float) -> Iterator[str]:
-    """What was skipped for one animal, whose responses are `data`, and why."""
-    if not len(population.days):
-        yield "Nothing was recorded."
-        return
-    yield from _notes_on_responsiveness(population, data, alpha)
-    if not population.evoked.size:
-        yield "No unit responds, so drift cannot be measured. For recordings, try --all-units."
-        return
-    days_of_unit = np.isfinite(population.rates(population.mean)).any(axis=1).sum(axis=0)
-    if len(population.days) < 2:
-        yield "One day only: nothing is measured across days."
-    elif (days_of_unit < 2).all():
-        yield "No unit was recorded on two days, so days cannot be compared."
-    elif ((days_of_unit > 0) & (days_of_unit < len(population.days))).any():
-        yield "Some units are missing on some days: two days are compared on the units of both."
-    trials = population.recorded.sum(axis=2)[:, population.presented]
-    if not trials.all():
-        yield "Some stimuli are missing on some days, and count only where they were recorded."
-    if not population.has_repeats:
-        yield (
-            "One trial per day: within-day noise is unknown, so angles, drift rate and geometry "
-            "are given uncorrected only."
-        )
-    elif len(population.days) > 1 and len(np.unique(trials[trials > 0])) > 1:
-        yield (
-            "Trial counts are unequal: means of fewer trials are noisier, and so seem to have "
-            "drifted further. The control with shuffled days shows by how much."
-            + " The matched angles leave out days with one trial."
-            * bool((trials == 1).any())
-        )
-    if data.attrs.get("separate_stimuli"):
-        yield (
-            "Each stimulus had its own copy of the animal: geometry, sparseness and decoding are "
-            "skipped."
-        )
-    elif (count := len(population.presented)) < 3:
-        yield (
-            "Fewer than three stimuli: geometry is skipped" + ", as is decoding" * (count < 2) + "."
-        )
-    elif count > geometry.MOST_STIMULI:
-        yield (
-            f"Of many stimuli, edge angles use {geometry.MOST_STIMULI} evenly spaced ones, and "
-            f"the classifier and the similarity matrices at most {classifier.MOST_STIMULI}."
-        )
-
-
-def _notes_on_responsiveness(
-    population: Population, data: xr.Dataset, alpha: float
-) -> Iterator[str]:
-    if "baseline" not in data or not np.isfinite(data["baseline"].to_numpy()).any():
-        yield (
-            "No baseline: nothing is subtracted, all units are kept, and responsiveness and "
-            "turnover are skipped."
-        )
-        return
-    recorded = np.isfinite(data["response"].to_numpy()).any(axis=(2, 3))
-    if (
-        recorded.any(axis=(0, 1)) & np.isnan(data["baseline"].to_numpy()).all(axis=(0, 1, 2))
-    ).any():
-        yield "Units that never have a baseline are left out."
-    with quiet():
-        spread = np.nanmax(data["baseline"].to_numpy(), 2) - np.nanmin(
-            data["baseline"].to_numpy(), 2
-        )
-    if population.responsive is not None and not (spread > 0).any():
-        yield (
-            "The baselines never differ between trials. The rank-sum test needs each trial's own, "
-            "and with a mean it finds too many responses."
-        )
-    if population.responsive is None:
-        yield _TOO_FEW_TRIALS.format(alpha=alpha)
-    elif np.isfinite(population.responsive).sum() < recorded.sum():
-        yield (
-            f"Some stimulus-unit pairs have too few trials or baselines on some days to reach "
-            f"p < {alpha:g}. They count as neither responsive nor unresponsive there."
-        )

@@ -1,5 +1,10 @@
 """The shape that the stimuli's responses form, and its dimension (Morales et al. 2024, Fig. 3)."""
 
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -15,7 +20,9 @@ from piriform_drift.analysis.summary import metric, quiet
 
 #: Edge angles grow with the cube of the number of stimuli, so more than this are thinned.
 MOST_STIMULI = 16
-_SHUFFLES = 100
+#: Days with different units are compared pair by pair, so more than this are thinned.
+MOST_RAGGED_DAYS = 64
+_SHUFFLES, _SHUFFLES_OF_A_PAIR = 100, 25
 _MOST_COVARIED = 2000
 
 
@@ -39,12 +46,18 @@ def edge_lengths(means: np.ndarray) -> np.ndarray:
     return distances(chosen, chosen)
 
 
-@Labelled
-def geometry_metrics(population: Population, time: str) -> dict[str, Measured]:
-    days, presented = population.days, population.presented
-    if len(presented) < 3 or len(days) < 2:
-        return {}
-    mean = population.mean[:, presented]
+class _Geometry(NamedTuple):
+    """Differences of edge angles, and the correlation of similarity. Each is (day, day)."""
+
+    change: np.ndarray
+    #: Between the halves of a day's trials, and between a day and another with shuffled stimuli.
+    noise: np.ndarray
+    shuffled: np.ndarray
+    similarity: np.ndarray
+
+
+def _compare_days(mean: np.ndarray, halves: Sequence[np.ndarray], orders: np.ndarray) -> _Geometry:
+    """Compare days that have the same units. `orders` are the shuffles of the stimuli."""
 
     def flat(lengths: np.ndarray) -> np.ndarray:
         return edge_angles(lengths).reshape(len(lengths), -1)
@@ -52,9 +65,9 @@ def geometry_metrics(population: Population, time: str) -> dict[str, Measured]:
     # The root mean square is the Frobenius norm of Eq. 22 up to a factor, which Eq. 23 cancels.
     lengths = edge_lengths(mean)
     cosines = flat(lengths)
-    change = pooled(days, distances(cosines, cosines))
-    rng = np.random.default_rng(0)
-    orders = np.array([rng.permutation(lengths.shape[-1]) for _ in range(_SHUFFLES)])
+    change = distances(cosines, cosines)
+    odd, even = (flat(edge_lengths(half))[:, None] for half in halves)
+    noise = mean_over(distances(odd, even), (0, 1, 2))
     # The first and the last of the days that have the most stimuli.
     known = np.isfinite(cosines).sum(axis=1)
     first, last = np.flatnonzero(known == known.max())[[0, -1]]
@@ -63,6 +76,42 @@ def geometry_metrics(population: Population, time: str) -> dict[str, Measured]:
 
     chosen = mean[:, evenly_chosen(mean.shape[1], 64)]
     similarity = correlations(chosen, chosen)[:, *np.triu_indices(chosen.shape[1], 1)]
+    return _Geometry(
+        *np.broadcast_arrays(change, noise, shuffled, correlations(similarity, similarity))
+    )
+
+
+def _compare_pairs(mean: np.ndarray, halves: Sequence[np.ndarray], orders: np.ndarray) -> _Geometry:
+    """Compare each two days on the units that both have, references included."""
+    found = np.full((len(_Geometry._fields), len(mean), len(mean)), np.nan)
+    for pair in map(list, combinations(evenly_chosen(len(mean), MOST_RAGGED_DAYS), 2)):
+        shared = np.isfinite(mean[pair]).all(axis=0)
+        if (some := shared.any(axis=0)).any():
+            own, *own_halves = (
+                np.where(shared[:, some], each[pair][..., some], np.nan) for each in (mean, *halves)
+            )
+            found[:, *pair] = np.array(_compare_days(own, own_halves, orders))[:, 0, 1]
+    return _Geometry(*found)
+
+
+@cache
+def _orders(stimuli: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    return np.array([rng.permutation(stimuli) for _ in range(_SHUFFLES)])
+
+
+@Labelled
+def geometry_metrics(population: Population, time: str) -> dict[str, Measured]:
+    days, presented = population.days, population.presented
+    if len(presented) < 3 or len(days) < 2:
+        return {}
+    mean, *halves = (each[:, presented] for each in (population.mean, *population.halves))
+    orders = _orders(min(len(presented), MOST_STIMULI))
+    if population.is_ragged:
+        matrices = _compare_pairs(mean, halves, orders[:_SHUFFLES_OF_A_PAIR])
+    else:
+        matrices = _compare_days(mean, halves, orders)
+    change, noise, shuffled, similarity = pooled(days, population.comparable(np.array(matrices)))
     with quiet():
         found = {
             "geometry_change_by_interval_uncorrected": Measured(
@@ -72,17 +121,13 @@ def geometry_metrics(population: Population, time: str) -> dict[str, Measured]:
                 BY_INTERVAL,
             ),
             "similarity_stability_by_interval": Measured(
-                pooled(days, correlations(similarity, similarity)),
+                similarity,
                 "",
                 "Correlation between two days' matrices of stimulus similarity",
                 BY_INTERVAL,
             ),
         }
         if population.has_repeats:
-            odd, even = (
-                flat(edge_lengths(half[:, presented]))[:, None] for half in population.halves
-            )
-            noise = mean_over(distances(odd, even), (0, 1, 2))
             found["geometry_change_by_interval"] = Measured(
                 (change - noise) / (shuffled - noise),
                 "",

@@ -34,7 +34,11 @@ def correlations(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def angles(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The angle in degrees between each row of `a` and each row of `b`. NaN for a zero vector."""
-    _, _, _, xx, yy, xy = _sums(a, b)
+    return angle_from_sums(*_sums(a, b)[3:])
+
+
+def angle_from_sums(xx: np.ndarray, yy: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """The angle in degrees between two vectors, from their squared lengths and their product."""
     with quiet():
         return np.asarray(np.degrees(np.arccos(np.clip(xy / np.sqrt(xx * yy), -1, 1))))
 
@@ -54,7 +58,7 @@ def by_interval(days: np.ndarray, matrix: np.ndarray) -> xr.DataArray:
     >>> by_interval(np.array([0, 1, 2]), np.array([[0, 1, 5], [1, 0, 3], [5, 3, 0.0]])).values
     array([2., 5.])
     """
-    dims = [*["stimulus"] * (matrix.ndim - 2), "interval"]
+    dims = ["stimulus", "interval"] if matrix.ndim > 2 else ["interval"]
     return xr.DataArray(pooled(days, matrix), dims=dims, coords={"interval": intervals_of(days)})
 
 

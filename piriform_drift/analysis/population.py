@@ -17,12 +17,16 @@ from piriform_drift.errors import InputError
 DIMENSIONS = ("animal", "day", "stimulus", "trial", "window", "unit")
 #: The threshold of the rank-sum test, as in Schoonover et al. (2021).
 ALPHA = 0.005
+#: Two days that share fewer units than this are not compared.
+FEWEST_SHARED = 10
 _RANKED_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
 class Population:
-    """Attributes
+    """One animal's responses, less their baselines, and which of them are significant.
+
+    Attributes
     ----------
     days, stimuli, units
         Labels. `units` are those that are kept: responsive to some stimulus on some day, or all
@@ -37,6 +41,10 @@ class Population:
         (recorded unit,): whether it is among `units`.
     baseline, alpha
         (day, stimulus, trial, unit), less the same mean, and the threshold: to test again.
+    present
+        (day, recorded unit): whether the unit was recorded on that day. None if all always were.
+    too_few
+        (day, day): whether the two days share only a handful of their kept units.
     """
 
     days: np.ndarray
@@ -48,6 +56,44 @@ class Population:
     kept: np.ndarray
     baseline: np.ndarray | None = None
     alpha: float = ALPHA
+    present: np.ndarray | None = None
+    too_few: np.ndarray | None = None
+
+    @cached_property
+    def tracked(self) -> "Population":
+        """The units that days can be compared on: those seen on two days or more.
+
+        If no two days can be compared, all units stay, for the sake of the within-day metrics.
+        """
+        if self.present is None or self.too_few is None:
+            return self
+        seen_again = self.present.sum(axis=0) > 1
+        if seen_again.all() or (self.too_few | np.eye(len(self.days), dtype=bool)).all():
+            return self
+        columns = seen_again[self.kept]
+        return replace(
+            self,
+            units=self.units[columns],
+            evoked=self.evoked[..., columns],
+            responsive=None if self.responsive is None else self.responsive[..., seen_again],
+            kept=self.kept[seen_again],
+            baseline=None if self.baseline is None else self.baseline[..., columns],
+            present=self.present[:, seen_again],
+        )
+
+    @cached_property
+    def is_ragged(self) -> bool:
+        """Whether some stimulus has other units on one day than on another."""
+        known = np.isfinite(self.mean)
+        return bool((known.any(axis=2, keepdims=True) & known.any(axis=0) & ~known).any())
+
+    def comparable(self, matrix: np.ndarray) -> np.ndarray:
+        """Return (..., day, day) values with NaN where the two days share too few units."""
+        return matrix if self.too_few is None else np.where(self.too_few, np.nan, matrix)
+
+    def comparable_to_first(self, values: np.ndarray) -> np.ndarray:
+        """Return (..., day) values with NaN where a day shares too few units with the first."""
+        return values if self.too_few is None else np.where(self.too_few[0], np.nan, values)
 
     @property
     def vectors(self) -> np.ndarray:
@@ -94,6 +140,7 @@ class Population:
             evoked=np.stack([odd, even], axis=2),
             responsive=None if self.responsive is None else self.responsive[..., units],
             kept=kept,
+            present=None,
         )
         # Halves of unequal size do not average to the mean.
         vars(drawn)["mean"] = mean.reshape(*mean.shape[:2], -1)
@@ -174,10 +221,27 @@ def complete(responses: xr.Dataset | xr.DataArray) -> xr.Dataset:
 def populations(
     responses: xr.Dataset | xr.DataArray, alpha: float | None = None
 ) -> Iterator[Population]:
-    """Yield each animal's `Population`, without the days and units that it lacks.
+    """Prepare each animal's responses as the papers' metrics need them.
 
-    The attribute ``alpha`` of `responses` replaces the default threshold, and a true
-    ``all_units`` keeps the units that never respond.
+    Parameters
+    ----------
+    responses
+        As for `drift_metrics`. If its attribute ``all_units`` is true, the units that never
+        respond are kept too.
+    alpha
+        The threshold of the rank-sum test. By default the attribute ``alpha``, or else 0.005.
+
+    Yields
+    ------
+    Population
+        One for each animal, without the days and units that it lacks. Its responses keep their
+        unit, which is Hz for spiking models.
+
+    Examples
+    --------
+    >>> rates = xr.DataArray([[[2.0, 0], [4, 2]]], dims=("day", "trial", "unit"))
+    >>> next(populations(rates)).mean.tolist()  # (day, stimulus, unit)
+    [[[3.0, 1.0]]]
     """
     data = complete(responses)
     for animal in range(data.sizes["animal"]):
@@ -188,10 +252,9 @@ def _prepare(data: xr.Dataset, alpha: float) -> Population:
     present = np.isfinite(data["response"].to_numpy()).any(axis=(1, 2, 3))
     if not present.any(axis=0).all() or not present.any(axis=1).all():
         data = data.isel(day=present.any(axis=1), unit=present.any(axis=0))
+        present = present[present.any(axis=1)][:, present.any(axis=0)]
     evoked = data["response"].to_numpy()
-    during = np.ones(data.sizes["window"], bool)
-    if "during_stimulus" in data.coords:
-        during = data["during_stimulus"].to_numpy().astype(bool)
+    during = during_stimulus(data)
     responsive, resting, kept = None, None, np.ones(data.sizes["unit"], bool)
 
     if (
@@ -215,4 +278,38 @@ def _prepare(data: xr.Dataset, alpha: float) -> Population:
         if responsive is not None:
             resting = (baseline - (offset[:, None, :] if separate else offset))[..., kept]
     days, stimuli, units = (data[name].to_numpy() for name in ("day", "stimulus", "unit"))
-    return Population(days, stimuli, units[kept], evoked, during, responsive, kept, resting, alpha)
+    population = Population(
+        days, stimuli, units[kept], evoked, during, responsive, kept, resting, alpha
+    )
+    if present.all():
+        return population
+    return replace(population, present=present, too_few=_too_few(present[:, kept]))
+
+
+def tracked_only(responses: xr.Dataset) -> xr.Dataset:
+    """Return `responses` without the units that an animal has on one day only, if it has others."""
+    data = complete(responses)
+    days = data["response"].notnull().any(["stimulus", "trial", "window"]).sum("day")
+    once = (days == 1) & (days > 1).any("unit")
+    if not once.any():
+        return responses
+    tracked = data.assign(response=data["response"].where(~once))
+    return tracked.isel(unit=(~once & (days > 0)).any("animal").to_numpy())
+
+
+def during_stimulus(data: xr.Dataset) -> np.ndarray:
+    """(window,): whether the stimulus is on."""
+    if "during_stimulus" in data.coords:
+        return data["during_stimulus"].to_numpy().astype(bool)
+    return np.ones(data.sizes["window"], bool)
+
+
+def shared_counts(present: np.ndarray) -> np.ndarray:
+    """(day, day): how many units two days share, from their (day, unit) presence."""
+    return np.asarray(present.astype(float) @ present.T)
+
+
+def _too_few(present: np.ndarray) -> np.ndarray:
+    """A small population that is followed whole, as in a model, can still be compared."""
+    shared, counts = shared_counts(present), present.sum(axis=1)
+    return (shared < FEWEST_SHARED) & (shared < np.maximum.outer(counts, counts))

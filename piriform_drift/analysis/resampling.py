@@ -1,14 +1,17 @@
-"""Bootstrap intervals, and shuffles that show what no drift and complete drift look like."""
+"""Shuffles and surrogates that show what no drift and complete drift look like."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from piriform_drift.analysis import classifier, geometry, selectivity, similarity
+from piriform_drift.analysis import classifier, selectivity, similarity
 from piriform_drift.analysis.drift import stack_animals
+from piriform_drift.analysis.intervals import Intervals, bootstrap
 from piriform_drift.analysis.measured import Measured, label
+from piriform_drift.analysis.noise_correction import Trials
 from piriform_drift.analysis.population import (
     Population,
     complete,
@@ -16,28 +19,13 @@ from piriform_drift.analysis.population import (
     populations,
     responsiveness,
 )
-from piriform_drift.analysis.summary import is_summarised, quiet
+from piriform_drift.analysis.summary import quiet
 
-#: For each metric, the ends of its 95% interval along the first dimension, ``bound``.
-Intervals = dict[str, xr.DataArray]
+__all__ = ["Intervals", "bootstrap", "shuffle_controls", "shuffle_days", "shuffle_units"]
 
-ANIMAL_DRAWS, UNIT_DRAWS, SHUFFLES = 2000, 200, 10
-_QUANTILES = (0.025, 0.975)
-# Budgets, in numbers handled: for one draw of units, for all draws, and for all shuffles.
-_ONE_DRAW, _ALL_DRAWS, _ALL_SHUFFLES = 5e4, 4e8, 2e7
-_FEWEST_UNITS = 200
-_ENOUGH_ANIMALS = 5
-
-# A unit drawn twice is not two units to a classifier, nor to a count of dimensions.
-_OF_DRAWN_UNITS = (
-    selectivity.responsiveness_metrics,
-    selectivity.turnover_metrics,
-    selectivity.sparseness_metrics,
-    similarity.angle_metrics,
-    similarity.correlation_metrics,
-    similarity.other_stimulus_metrics,
-    geometry.geometry_metrics,
-)
+SHUFFLES = 10
+# A budget for all shuffles, in numbers handled.
+_ALL_SHUFFLES = 2e7
 _CONTROLLED = (
     "correlation_by_interval",
     "angle_by_interval_uncorrected",
@@ -47,85 +35,6 @@ _CONTROLLED = (
     "decoding_by_interval",
     "turnover_by_interval",
 )
-
-
-def bootstrap(
-    responses: xr.Dataset, metrics: xr.Dataset, draws: int | None = None, seed: int = 0
-) -> tuple[Intervals, str]:
-    """Return 95% intervals of the means of `metrics`, and a sentence on how they were found.
-
-    Animals are drawn with replacement. If there is one animal, its units are.
-    """
-    rng, animals = np.random.default_rng(seed), metrics.sizes["animal"]
-    if draws == 0:
-        return {}, "No intervals were asked for."
-    if animals == 1:
-        return _over_units(next(populations(responses)), metrics, draws, rng)
-    draws = draws or ANIMAL_DRAWS
-    weights = rng.multinomial(animals, np.full(animals, 1 / animals), draws)
-    intervals = {
-        str(name): _over_animals(values.transpose("animal", ...), weights)
-        for name, values in metrics.items()
-        if is_summarised(values) or values.dims == ("animal", "interval")
-    }
-    how = f"Intervals are 95% percentiles of {draws} bootstrap draws of the {animals} animals."
-    return intervals, how + " With so few animals they are too narrow." * (
-        animals < _ENOUGH_ANIMALS
-    )
-
-
-def _over_animals(values: xr.DataArray, weights: np.ndarray) -> xr.DataArray:
-    flat = values.to_numpy().reshape(len(values), -1)
-    known = np.isfinite(flat)
-    with quiet():
-        means = weights @ np.where(known, flat, 0) / (weights @ known)
-    bounds = np.where(known.sum(axis=0) > 1, _percentiles(means), np.nan)
-    return _labelled(bounds, values.isel(animal=0, drop=True))
-
-
-def _percentiles(draws: np.ndarray) -> np.ndarray:
-    with quiet():
-        return np.asarray(
-            np.nanquantile(np.where(np.isfinite(draws), draws, np.nan), _QUANTILES, 0)
-        )
-
-
-def _labelled(bounds: np.ndarray, like: xr.DataArray) -> xr.DataArray:
-    return xr.DataArray(bounds.reshape(2, *like.shape), like.coords, ("bound", *like.dims))
-
-
-def _over_units(
-    population: Population, metrics: xr.Dataset, draws: int | None, rng: np.random.Generator
-) -> tuple[Intervals, str]:
-    units, (days, stimuli, features) = len(population.kept), population.mean.shape
-    if len(population.units) < 2:
-        return {}, "No intervals: there is one animal, with fewer than two units to draw from."
-    # Of very many units a share is drawn, and the spread is scaled back by its square root.
-    share = min(1, max(_ONE_DRAW / population.mean.size, _FEWEST_UNITS / len(population.units)))
-    if draws is None and UNIT_DRAWS * days * stimuli * (features * share + days) > _ALL_DRAWS:
-        return {}, "No intervals, as they would take long for these data. Ask with --resamples."
-    draws, size = draws or UNIT_DRAWS, round(units * share)
-    found: dict[str, list[np.ndarray]] = {}
-    for _ in range(draws):
-        drawn = population.redrawn(rng.integers(units, size=size))
-        with quiet():
-            for analysis in _OF_DRAWN_UNITS if drawn.evoked.size else ():
-                for name, values in analysis.plain(drawn, "day").items():
-                    if values.about and name in metrics and name != "kept_units":
-                        found.setdefault(name, []).append(np.asarray(values.values))
-    intervals = {}
-    for name, each in found.items():
-        measured = metrics[name].isel(animal=0, drop=True)
-        centre = measured.to_numpy().ravel()
-        flat = np.reshape(each, (len(each), centre.size))
-        bounds = _percentiles(flat).reshape(2, centre.size)
-        if size < units:
-            bounds = centre + (bounds - mean_over(flat, 0)) * np.sqrt(size / units)
-        intervals[name] = _labelled(bounds, measured)
-    return intervals, (
-        f"Intervals are 95% percentiles of {draws} bootstrap draws of units. They describe this "
-        "one animal, and decoding, distance and dimension have none."
-    )
 
 
 def shuffle_days(population: Population, rng: np.random.Generator) -> Population:
@@ -165,40 +74,73 @@ def shuffle_units(population: Population, rng: np.random.Generator) -> Populatio
     )
 
 
+def without_drift(population: Population, rng: np.random.Generator) -> Population:
+    """Give every day the same responses, at that day's own gain and with that day's own noise.
+
+    Shuffling days would spread one day's noise over all of them.
+    """
+    assert population.baseline is not None
+    rates = population.rates(population.vectors)
+    evoked = Trials.of(rates - population.baseline)
+    noise = np.sum(evoked.residuals**2, axis=2)
+    common = np.where(np.isfinite(evoked.mean), mean_over(evoked.mean, 0), np.nan)
+    power = np.maximum(mean_over(evoked.mean**2 - noise, (1, 2)), 0)
+    with quiet():
+        common *= np.sqrt(power / mean_over(common**2, (1, 2)))[:, None, None]
+
+    def fresh_noise(trials: np.ndarray) -> np.ndarray:
+        count = np.isfinite(trials).sum(axis=2, keepdims=True)
+        with quiet():
+            residuals = (trials - mean_over(trials, 2)[:, :, None]) * np.sqrt(count / (count - 1))
+        return np.asarray(residuals * rng.choice([-1, 1], trials.shape))
+
+    frozen, baseline = common[:, :, None] + fresh_noise(rates), fresh_noise(population.baseline)
+    tested = responsiveness(frozen, baseline, population.alpha)
+    return replace(population, responsive=tested, kept=np.ones(len(population.units), bool))
+
+
 def shuffle_controls(responses: xr.Dataset, seed: int = 0) -> xr.Dataset:
-    """Return the main metrics after each kind of shuffle, as means over several shuffles.
+    """Return the main metrics under each control, as means over several draws.
 
     ``*_shuffled_days`` is what these data would give without any drift, and needs repeated
-    trials. ``*_shuffled_units`` is what they would give if no unit kept its responses.
+    trials. ``*_no_drift`` is the same for stability and turnover, at each day's own noise.
+    ``*_shuffled_units`` is what the data would give if no unit kept its responses.
     """
     data, rng = complete(responses), np.random.default_rng(seed)
-    count = int(np.clip(_ALL_SHUFFLES / data["response"].size, 1, SHUFFLES))
     return stack_animals(
-        [xr.Dataset(dict(_controls(each, data.attrs, count, rng))) for each in populations(data)],
-        data,
+        [xr.Dataset(dict(_controls(each.tracked, data, rng))) for each in populations(data)], data
     )
 
 
 def _controls(
-    population: Population, attributes: Mapping[str, object], count: int, rng: np.random.Generator
+    population: Population, data: xr.Dataset, rng: np.random.Generator
 ) -> Iterator[tuple[str, xr.DataArray]]:
     if len(population.days) < 2 or not population.evoked.size:
         return
-    time = str(attributes.get("time_unit", "day"))
+    time = str(data.attrs.get("time_unit", "day"))
+    count = int(np.clip(_ALL_SHUFFLES / data.sizes["animal"] / population.evoked.size, 1, SHUFFLES))
 
     def measure(shuffled: Population) -> dict[str, Measured]:
         found = similarity.angle_metrics.plain(shuffled, time)
         found |= similarity.correlation_metrics.plain(shuffled, time)
         found |= selectivity.turnover_metrics.plain(shuffled, time)
-        if not attributes.get("separate_stimuli"):
+        if not data.attrs.get("separate_stimuli"):
             found |= classifier.brief_classifier_metrics.plain(shuffled, time)
         return {name: found[name] for name in _CONTROLLED if name in found}
 
-    kinds = {"days": shuffle_days} if population.has_repeats else {}
-    for kind, shuffle in (kinds | {"units": shuffle_units}).items():
-        with quiet():
-            draws = [measure(shuffle(population, rng)) for _ in range(count)]
+    controls = {}
+    with quiet():
+        if population.has_repeats:
+            draws = [measure(shuffle_days(population, rng)) for _ in range(count)]
+            controls["shuffled_days", "with the days shuffled"] = draws
+        draws = [measure(shuffle_units(population, rng)) for _ in range(count)]
+        controls["shuffled_units", "with the units shuffled"] = draws
+        if population.responsive is not None:
+            frozen = (without_drift(population, rng) for _ in range(math.ceil(count / 2)))
+            draws = [selectivity.turnover_metrics.plain(each, time) for each in frozen]
+            controls["no_drift", "without drift at each day's noise"] = draws
+    for (suffix, words), draws in controls.items():
         for name, first in draws[0].items():
             mean = mean_over(np.array([draw[name].values for draw in draws]), 0)
-            control = first._replace(values=mean, about=f"{first.about}, with the {kind} shuffled")
-            yield f"{name}_shuffled_{kind}", label(control, population)
+            control = first._replace(values=mean, about=f"{first.about}, {words}")
+            yield f"{name}_{suffix}", label(control, population)

@@ -4,7 +4,7 @@ import numpy as np
 
 from piriform_drift.analysis.measured import BY_DAY, BY_INTERVAL, BY_STIMULUS, Labelled, Measured
 from piriform_drift.analysis.pairs import pooled
-from piriform_drift.analysis.population import Population, mean_over
+from piriform_drift.analysis.population import FEWEST_SHARED, Population, mean_over
 from piriform_drift.analysis.summary import quiet
 
 
@@ -84,7 +84,10 @@ def turnover_metrics(population: Population, time: str) -> dict[str, Measured]:
     unchanged = (yes.all(axis=0) | no.all(axis=0) | ~followed).all(axis=0)
     with quiet():
         at_first = (yes[0] & (yes | no)).sum(axis=(1, 2))
-        gained, lost = (pairs.sum(axis=(1, 2)) / at_first for pairs in (no[0] & yes, yes[0] & no))
+        gained, lost = (
+            population.comparable_to_first(pairs.sum(axis=(1, 2)) / at_first)
+            for pairs in (no[0] & yes, yes[0] & no)
+        )
         stable = yes.all(axis=0).sum()
         shares = {
             "stable_units": (
@@ -100,12 +103,16 @@ def turnover_metrics(population: Population, time: str) -> dict[str, Measured]:
                 "Share of the first day's responsive pairs that respond on every day",
             ),
         }
+    if population.too_few is not None:
+        throughout = followed.any(axis=0).sum()
+        if population.too_few.any() or throughout < min(FEWEST_SHARED, followed.shape[1]):
+            shares = {name: (np.nan, about) for name, (_, about) in shares.items()}
     relative = "since the first day, over that day's responsive pairs"
     return {name: Measured(share, "", about) for name, (share, about) in shares.items()} | {
         "gained_by_day": Measured(gained, "", f"Responses gained {relative}", BY_DAY),
         "lost_by_day": Measured(lost, "", f"Responses lost {relative}", BY_DAY),
         "turnover_by_interval": Measured(
-            pooled(population.days, lost_share(yes, yes | no)),
+            pooled(population.days, population.comparable(lost_share(yes, yes | no))),
             "",
             "Share of responsive pairs that no longer respond this much later",
             BY_INTERVAL,

@@ -7,6 +7,7 @@ import xarray as xr
 
 from piriform_drift.analysis.measured import BY_DAY, BY_INTERVAL, BY_STIMULUS, Labelled, Measured
 from piriform_drift.analysis.pairs import (
+    angle_from_sums,
     angles,
     correlations,
     distances,
@@ -40,16 +41,37 @@ def between_stimuli(compare: Comparison, first: np.ndarray, second: np.ndarray) 
     return compare(first[:, chosen], second[:, chosen])[:, ~np.eye(len(chosen), dtype=bool)]
 
 
+def within_day_angles(population: Population, stimuli: slice = slice(None)) -> np.ndarray:
+    """The within-day angle that belongs to each pair of days: (stimulus, day, day).
+
+    It is the mean over all days, as published. If the units differ between days, it is the mean of
+    the two days' own, on the units that they share.
+    """
+    odd, even = (half[:, stimuli].swapaxes(0, 1) for half in population.halves)
+    if not population.is_ragged:
+        return mean_over(angles(odd[..., None, :], even[..., None, :]), 1)
+    both = np.isfinite(odd + even)
+    shared = np.isfinite(population.mean[:, stimuli]).transpose(1, 2, 0).astype(float)
+    xx, yy, xy = (np.where(both, each, 0) @ shared for each in (odd**2, even**2, odd * even))
+    own = angle_from_sums(xx, yy, xy)
+    return mean_over(np.array([own, own.swapaxes(1, 2)]), 0)
+
+
 def _pooled(
-    compare: Comparison, days: np.ndarray, first: np.ndarray, second: np.ndarray
+    compare: Comparison,
+    population: Population,
+    first: np.ndarray,
+    second: np.ndarray,
+    less_within_day: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return `across_days` by (stimulus, interval) and by (day, day), a few stimuli at a time."""
+    days = population.days
     size = max(1, _MOST_PAIRS // (len(days) * max(len(days), first.shape[-1])))
     pieces, total, count = [], np.zeros((len(days),) * 2), np.zeros((len(days),) * 2)
-    for start in range(0, first.shape[1], size):
-        matrix = across_days(
-            compare, first[:, start : start + size], second[:, start : start + size]
-        )
+    for some in (slice(start, start + size) for start in range(0, first.shape[1], size)):
+        matrix = population.comparable(across_days(compare, first[:, some], second[:, some]))
+        if less_within_day:
+            matrix = matrix - within_day_angles(population, some)
         pieces.append(pooled(days, matrix))
         total += np.nansum(matrix, axis=0)
         count += np.isfinite(matrix).sum(axis=0)
@@ -60,9 +82,9 @@ def _pooled(
 @Labelled
 def correlation_metrics(population: Population, time: str) -> dict[str, Measured]:
     days, mean = population.days, population.mean
-    each, matrix = _pooled(correlations, days, mean, mean)
+    each, matrix = _pooled(correlations, population, mean, mean)
     rates = population.rates(mean).reshape(len(days), -1)
-    r_squared = pooled(days, correlations(rates, rates) ** 2)
+    r_squared = pooled(days, population.comparable(correlations(rates, rates) ** 2))
     found = {
         "correlation_by_interval": Measured(
             mean_over(each, 0),
@@ -116,7 +138,7 @@ def other_stimulus_metrics(population: Population, time: str) -> dict[str, Measu
     for day in range(len(mean) - 1):
         matrix[day, day + 1 :] = mean_over(correlations(mean[day], mean[day + 1 :]), (1, 2), others)
     about = "Correlation of the mean responses to different stimuli on two days"
-    values = pooled(population.days, matrix)
+    values = pooled(population.days, population.comparable(matrix))
     return {"between_stimulus_correlation_by_interval": Measured(values, "", about, BY_INTERVAL)}
 
 
@@ -133,7 +155,7 @@ def angle_metrics(population: Population, time: str) -> dict[str, Measured]:
     def drift_rate(each: np.ndarray, about: str) -> Measured:
         return Measured(mean_over(drift_rates(each), 0), rate_unit, about)
 
-    raw, _ = _pooled(angles, days, mean, mean)
+    raw, _ = _pooled(angles, population, mean, mean)
     found = {
         "angle_by_interval_uncorrected": curve(
             raw, "Angle between days, trial-to-trial noise included"
@@ -142,12 +164,12 @@ def angle_metrics(population: Population, time: str) -> dict[str, Measured]:
     }
     if not population.has_repeats:
         return found
-    noise = mean_over(within_days(angles, population), 0)
-    corrected, within = raw - noise[:, None], mean_over(noise, 0)
+    within = mean_over(mean_over(within_days(angles, population), 0), 0)
+    corrected, _ = _pooled(angles, population, mean, mean, less_within_day=True)
     # Half the trials on each side, as within a day, so that the noise cancels without bias.
     repeated = (population.recorded.sum(axis=2) > 1)[..., None]
-    halves = (np.where(repeated, half, np.nan) for half in population.halves)
-    matched = _pooled(angles, days, *halves)[0] - noise[:, None]
+    odd, even = (np.where(repeated, half, np.nan) for half in population.halves)
+    matched, _ = _pooled(angles, population, odd, even, less_within_day=True)
     others = mean_over(between_stimuli(angles, mean, mean), (0, 1))
     return found | {
         "within_day_angle": Measured(within, "deg", "Angle between even and odd trials"),
@@ -176,12 +198,26 @@ def distance_metrics(population: Population, time: str) -> dict[str, xr.DataArra
             for day, today in enumerate(vectors)
         ]
     )
-    some = vectors[evenly_chosen(len(vectors), 16)].swapaxes(1, 2)
-    apart = np.array([between_stimuli(distances, trials, trials) for trials in some])
+    if population.is_ragged:
+        known = np.isfinite(population.mean)[:, :, None]
+        apart = np.array(
+            [
+                _distance_between_stimuli(np.where(known[0] & today, vectors[[0, day]], np.nan))
+                for day, today in enumerate(known)
+            ]
+        )
+    else:
+        apart = _distance_between_stimuli(vectors[evenly_chosen(len(vectors), 16)])
     with quiet():
         each = xr.DataArray(
-            moved / mean_over(apart, (0, 1, 2)),
+            population.comparable_to_first(moved.T / apart).T,
             {"day": population.days, "stimulus": population.stimuli},
         )
     about = "Distance from the first day's trials, over the distance between stimuli"
     return {"distance_by_day": metric(each.mean("stimulus"), "", about), "stimulus_distance": each}
+
+
+def _distance_between_stimuli(vectors: np.ndarray) -> np.ndarray:
+    """The mean distance between two stimuli's trials, in (day, stimulus, trial, feature) data."""
+    by_day = [between_stimuli(distances, trials, trials) for trials in vectors.swapaxes(1, 2)]
+    return mean_over(np.array(by_day), (0, 1, 2))

@@ -61,6 +61,27 @@ def over_animals(values: xr.DataArray) -> Statistics:
         )
 
 
+def with_pooled(
+    name: str, values: xr.DataArray, estimate: np.ndarray, interval: np.ndarray
+) -> dict[str, xr.DataArray]:
+    """Return a metric whose summary is not the mean over animals, and that summary beside it.
+
+    The second is called ``<name>_pooled``, and holds the estimate and its 95% interval.
+    """
+    like = values.isel(animal=0, drop=True, missing_dims="ignore")
+    pooled = like.drop_attrs(deep=False).expand_dims(statistic=["estimate", "low", "high"])
+    return {name: values, f"{name}_pooled": pooled.copy(data=np.array([estimate, *interval]))}
+
+
+def estimate_of(metrics: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Return a metric's value over all animals, and the two ends of its 95% interval."""
+    if f"{name}_pooled" in metrics:
+        value, low, high = metrics[f"{name}_pooled"].drop_vars("statistic")
+        return value, low, high
+    mean, _, half = over_animals(metrics[name])
+    return mean, mean - half, mean + half
+
+
 def is_summarised(values: xr.DataArray) -> bool:
     size = values.size / max(values.sizes.get("animal", 1), 1)
     return "about" in values.attrs and 0 < size <= _MOST_SUMMARISED
@@ -72,12 +93,9 @@ def summarize(metrics: xr.Dataset) -> dict[str, dict[str, Any]]:
     for name, values in metrics.items():
         if not is_summarised(values):
             continue
-        mean, sd, half = over_animals(values)
+        (mean, low, high), sd = estimate_of(metrics, str(name)), over_animals(values).sd
         entry = {"mean": as_json(mean), "sd": as_json(sd), "unit": values.attrs["unit"]}
-        entry |= {
-            "ci95": [as_json(mean - half), as_json(mean + half)],
-            "about": values.attrs["about"],
-        }
+        entry |= {"ci95": [as_json(low), as_json(high)], "about": values.attrs["about"]}
         if mean.dims:
             entry["dimensions"] = [str(dimension) for dimension in mean.dims]
             entry |= {str(d): mean[d].to_numpy().tolist() for d in mean.dims if d not in entry}

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from piriform_drift.analysis.conditions import conditions_of
 from piriform_drift.analysis.curves import (
+    CORRECTED,
     MEASURES,
     Curve,
     at_equal_drift,
@@ -16,8 +18,9 @@ from piriform_drift.analysis.curves import (
     field_turnover,
 )
 from piriform_drift.analysis.drift import drift_metrics
-from piriform_drift.analysis.resampling import bootstrap
-from piriform_drift.analysis.summary import as_json
+from piriform_drift.analysis.intervals import bootstrap
+from piriform_drift.analysis.other_causes import other_causes
+from piriform_drift.analysis.summary import as_json, summarize
 from piriform_drift.analysis.tuning import has_positions
 from piriform_drift.errors import InputError
 from piriform_drift.experiment.analyze import examine
@@ -28,6 +31,7 @@ from piriform_drift.storage import files, report_folder
 from piriform_drift.storage.recordings import Source
 
 _MOST_SOURCES = 8
+_DECAY = ("decorrelation_rate", "decorrelation_half_life")
 
 
 class Comparison(tables.Printable):
@@ -37,12 +41,19 @@ class Comparison(tables.Printable):
     ----------
     curves
         By source and measure: the mean and its 95% interval against the interval between days.
+    decorrelation
+        By source: its decorrelation rate and half-life, as the summary of an analysis has them.
     notes
         What could not be measured, and what to read with care.
     """
 
-    def __init__(self, curves: Mapping[str, Mapping[str, Curve]], notes: list[str]) -> None:
-        self.curves, self.notes = curves, notes
+    def __init__(
+        self,
+        curves: Mapping[str, Mapping[str, Curve]],
+        notes: list[str],
+        decorrelation: Mapping[str, Mapping[str, Any]] = {},
+    ) -> None:
+        self.curves, self.notes, self.decorrelation = curves, notes, dict(decorrelation)
         self.folder: Path | None = None
 
     @cached_property
@@ -78,17 +89,26 @@ class Comparison(tables.Printable):
                 }
                 for source, curves in self.curves.items()
             },
+            "decorrelation": self.decorrelation,
             "equal_drift_correlation": as_json(level),
             "notes": self.notes,
         }
 
     def plates(self) -> list[Plate]:
-        """Draw the figure."""
-        from piriform_drift.plots.comparison import comparison_plate
+        """Draw the figures."""
+        from piriform_drift.plots.comparison import comparison_plate, corrected_plate
         from piriform_drift.plots.style import paper_style
 
         with paper_style():
-            return [comparison_plate(self.curves)]
+            plates = [comparison_plate(self.curves)]
+            if self._corrected:
+                plates.append(corrected_plate(self.curves))
+            return plates
+
+    @property
+    def _corrected(self) -> list[str]:
+        """The sources that have noise-corrected correlations."""
+        return [source for source, curves in self.curves.items() if curves.keys() & CORRECTED]
 
     def write(self, folder: Path, figures: bool = True) -> None:
         """Write the summary, the table, the figure and the report into `folder`."""
@@ -123,13 +143,27 @@ class Comparison(tables.Printable):
             longest.append([source, f"{last:g} {unit}s", *cells])
             gap, *values = (tables.number(matched[source].get(k)) for k in ("interval", *MEASURES))
             equal.append([source, f"{gap} {unit}s" if matched[source] else gap, *values])
-        found = {"At each source's longest interval, with 95% intervals": (header, longest)}
+        found = {}
+        if self._corrected:
+            names = ["source", "decorrelation rate", "half-life", "interval", *CORRECTED.values()]
+            rows = list(map(self._corrected_row, self._corrected))
+            found["Corrected for noise, with 95% intervals"] = names, rows
+        found["At each source's longest interval, with 95% intervals"] = header, longest
         if sum(map(bool, matched.values())) > 1:
             found[f"At equal drift: where the correlation has fallen to {level:.3g}"] = (
                 header,
                 equal,
             )
         return found
+
+    def _corrected_row(self, source: str) -> list[str]:
+        curves, cells = self.curves[source], [source]
+        for metric in (self.decorrelation.get(source, {}).get(name) for name in _DECAY):
+            mean, interval = tables.estimate_cells(metric) if metric else ("n/a", "n/a")
+            unit = f" {metric['unit']}" if metric and mean != "n/a" else ""
+            cells.append(mean + unit if interval == "n/a" else f"{mean} ({interval}){unit}")
+        last, unit = curves["correlation"].interval[-1], curves["correlation"].time_unit
+        return [*cells, f"{last:g} {unit}s", *(_cell(curves.get(each), last) for each in CORRECTED)]
 
 
 def _cell(curve: Curve | None, interval: float) -> str:
@@ -158,6 +192,24 @@ def compare(
         A name for each source. By default, that of its file or folder.
     out, figures, resamples, options
         As for `analyze`.
+
+    Returns
+    -------
+    Comparison
+        Each source's measures against the interval between days, in its own unit of time, and
+        its decorrelation rate. Print it for the tables.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, piriform_drift as drift
+    >>> first, second = np.random.default_rng(0).normal(size=(2, 4, 500))
+    >>> frozen, redrawn = (
+    ...     xr.DataArray([first, later], {"day": [0, 7]}, ("day", "stimulus", "unit"))
+    ...     for later in (first, second)
+    ... )
+    >>> both = drift.compare(frozen, redrawn, labels=["frozen", "redrawn"], resamples=0)
+    >>> [round(curves["correlation"].mean.item()) for curves in both.curves.values()]
+    [1, 0]
     """
     if not 1 <= len(sources) <= _MOST_SOURCES:
         raise InputError(f"Compare from 1 to {_MOST_SOURCES} sources, not {len(sources)}.")
@@ -167,7 +219,7 @@ def compare(
         report_folder.check_free(Path(out))
     analyses = [examine([source], resamples=resamples, **options) for source in sources]
     names = list(labels) or _names(sources, [each.title for each in analyses])
-    curves, notes = {}, []
+    curves, decorrelation, notes = {}, {}, []
     for name, responses in zip(names, (each.responses for each in analyses), strict=True):
         metrics = drift_metrics(responses, brief=True)
         if "turnover_by_interval" not in metrics and has_positions(responses):
@@ -177,10 +229,14 @@ def compare(
             )
         intervals, how = bootstrap(responses, metrics, resamples)
         curves[name] = curves_of(metrics, intervals, responses.attrs.get("time_unit", "day"))
+        decorrelation[name] = summarize(metrics[[k for k in metrics if str(k).startswith(_DECAY)]])
         said = [
             *responses.attrs.get("notes", "").splitlines(),
+            *other_causes(responses),
             *metrics.attrs["notes"].splitlines(),
         ]
+        if len({each.cohort for each in conditions_of(responses)}) > 1:
+            said.append("Its cohorts are pooled here. `analyze` compares them.")
         if "correlation" not in curves[name]:
             raise InputError(f"{name} has no days that can be compared. {' '.join(said)}")
         if "decoding" in curves[name]:
@@ -188,7 +244,7 @@ def compare(
                 f"Its decoder's chance level is {metrics['decoding_chance'].mean().item():.3g}."
             )
         notes += [f"{name}: {note}" for note in [*said, how]]
-    comparison = Comparison(curves, notes)
+    comparison = Comparison(curves, notes, decorrelation)
     if out is not None:
         settings = names, resamples, options.get("alpha"), options.get("all_units", False)
         inputs = report_folder.fingerprint([each.responses for each in analyses], *settings)

@@ -1,5 +1,6 @@
 """The drift metrics of any labelled responses, with their intervals, controls and figures."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -9,17 +10,28 @@ import numpy as np
 import xarray as xr
 
 from piriform_drift.analysis.drift import drift_metrics
-from piriform_drift.analysis.resampling import Intervals, bootstrap, shuffle_controls
+from piriform_drift.analysis.intervals import Intervals, bootstrap
+from piriform_drift.analysis.other_causes import other_causes
+from piriform_drift.analysis.population import tracked_only
+from piriform_drift.analysis.resampling import shuffle_controls
 from piriform_drift.analysis.summary import as_json
 from piriform_drift.analysis.tuning import has_positions, tuning_metrics
 from piriform_drift.errors import InputError
 from piriform_drift.experiment.findings import Findings
+from piriform_drift.plots import tables
 from piriform_drift.plots.plate import Plate
 from piriform_drift.storage import files
 from piriform_drift.storage.csv_writer import metrics_csv
 
 _LONGEST_PRINTED = 12
 _HEADLINE = (
+    "decorrelation_rate",
+    "decorrelation_half_life",
+    "signal_correlation_by_interval",
+    "tuning_correlation_by_interval",
+    "rate_correlation_by_interval",
+    "baseline_correlation_by_interval",
+    "shared_units_by_interval",
     "responsive_fraction",
     "within_day_correlation",
     "between_stimulus_correlation",
@@ -35,10 +47,13 @@ _HEADLINE = (
     "geometry_change_by_interval",
     "similarity_stability_by_interval",
     "turnover_by_interval",
-    "turnover_by_interval_shuffled_days",
+    "turnover_by_interval_no_drift",
+    "stable_units",
+    "stable_units_no_drift",
     "decoding_by_day",
     "decoding_chance",
 )
+_BY_CONDITION = ("decorrelation_rate", "drift_rate_matched", "responsive_fraction")
 
 
 class DriftFindings(Findings):
@@ -56,13 +71,40 @@ class DriftFindings(Findings):
 
     @property
     def intervals(self) -> Intervals:
-        """For each metric, the two ends of the 95% bootstrap interval of its mean."""
+        """For each metric, the two ends of the 95% interval of its mean."""
         return self._bootstrap[0]
 
     @property
     def notes(self) -> list[str]:
         read = str(self.responses.attrs.get("notes", "")).splitlines()
-        return [*read, *super().notes, self._bootstrap[1]]
+        return [*read, *self._other_causes, *super().notes, *self._on_cohorts(), self._bootstrap[1]]
+
+    @cached_property
+    def _other_causes(self) -> list[str]:
+        return other_causes(self.responses)
+
+    def _on_cohorts(self) -> Iterator[str]:
+        if "cohort" not in self.metrics.coords:
+            return
+        sizes = Counter(self.metrics["cohort"].to_numpy().tolist())
+        if len(sizes) > 1:
+            yield "Metrics whose names do not end in _by_condition pool all the cohorts."
+            if min(sizes.values()) < 2:
+                yield "A cohort of one animal has no interval, nor has its difference from others."
+
+    def opening_tables(self) -> dict[str, tables.Rows]:
+        rows = [
+            [name, label, *tables.estimate_cells(entry, place), entry["unit"]]
+            for name in _BY_CONDITION
+            for key, along in (
+                (f"{name}_by_condition", "condition"),
+                (f"{name}_difference", "comparison"),
+            )
+            if (entry := self.summary["metrics"].get(key))
+            for place, label in enumerate(entry[along])
+        ]
+        header = ["metric", "condition", "mean", "95% interval", "unit"]
+        return {"By cohort and group": (header, rows)} if rows else {}
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -70,7 +112,8 @@ class DriftFindings(Findings):
         for name, entry in summary["metrics"].items():
             shape = (2, *np.shape(entry["mean"]))
             entry["ci95"] = as_json(self.intervals.get(name, np.full(shape, np.nan)))
-        return summary | {"interval_method": "bootstrap", "sizes": dict(self.responses.sizes)}
+        method = "student" if self.metrics.sizes["animal"] > 1 else "bootstrap"
+        return summary | {"interval_method": method, "sizes": dict(self.responses.sizes)}
 
     @property
     def headline(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -78,7 +121,8 @@ class DriftFindings(Findings):
         return tuple(
             name
             for name, values in found.items()
-            if values.notnull().any() and values[0].size <= _LONGEST_PRINTED
+            if values.notnull().any()
+            and values.size <= _LONGEST_PRINTED * self.metrics.sizes["animal"]
         )
 
     def settings(self) -> list[tuple[str, str]]:
@@ -95,7 +139,7 @@ class DriftFindings(Findings):
         metrics = drift_metrics(self.responses)
         if has_positions(self.responses):
             try:
-                metrics.update(tuning_metrics(self.responses))
+                metrics.update(tuning_metrics(tracked_only(self.responses)))
             except InputError as error:
                 notes = [metrics.attrs["notes"], f"Receptive fields are skipped. {error}"]
                 metrics.attrs["notes"] = "\n".join(filter(None, notes))
@@ -104,11 +148,15 @@ class DriftFindings(Findings):
         return metrics
 
     def _draw(self) -> Iterator[Plate]:
+        from piriform_drift.plots.conditions import cohort_plates
         from piriform_drift.plots.controls import control_plates
+        from piriform_drift.plots.decorrelation import decorrelation_plates
         from piriform_drift.plots.drift_figure import drift_plates
         from piriform_drift.plots.tuning.figures import tuning_plates
 
+        yield from decorrelation_plates(self.responses, self.metrics)
+        yield from cohort_plates(self.responses, self.metrics, {}, self.intervals)
         yield from drift_plates(self.responses, self.metrics)
         yield from control_plates(self.responses, self.metrics, self.intervals)
         if "active_fraction" in self.metrics:
-            yield from tuning_plates(self.responses, self.metrics)
+            yield from tuning_plates(tracked_only(self.responses), self.metrics)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from piriform_drift.analysis.curves import MEASURES, Curve
+from piriform_drift.analysis.curves import CORRECTED, MEASURES, Curve
 from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import PAGE_WIDTH, PALETTE, letter, literal, unavailable
 
@@ -20,7 +20,12 @@ CAPTION = (
     "shuffled stimuli; the correlation between two days' matrices of stimulus similarity; the "
     "share of responses that are lost; and the accuracy of a classifier trained on another day. "
     "Last row: the same against the correlation lost, which needs no common unit of time. Bars "
-    "and bands are 95% bootstrap intervals. Dashed lines are not corrected for noise."
+    "and bands are 95% intervals. Dashed lines are not corrected for noise."
+)
+_CORRECTED_CAPTION = (
+    "Correlations between days, corrected for trial-to-trial noise: of responses less that day's "
+    "baseline (signal), of each unit's responses less its mean over stimuli (tuning), of that mean "
+    "(rate), and of the baselines. Bars and bands are 95% intervals."
 )
 _MARKERS = "os^Dv<>P"
 _MOST_MARKED = 12
@@ -44,24 +49,56 @@ def plot_curve(curve: Curve, ax: Axes, against: Curve | None = None, **style: An
     return ax
 
 
+def _styles(sources: Mapping[str, Mapping[str, Curve]]) -> dict[str, dict[str, Any]]:
+    styles = {}
+    for (source, curves), colour, marker in zip(sources.items(), PALETTE, _MARKERS, strict=False):
+        is_dense = len(curves["correlation"].mean) > _MOST_MARKED
+        styles[source] = {"color": colour, "marker": "" if is_dense else marker}
+    return styles
+
+
+def _short(source: str) -> str:
+    return literal(source if len(source) <= 24 else "…" + source[-23:])
+
+
+def corrected_plate(sources: Mapping[str, Mapping[str, Curve]]) -> Plate:
+    """The noise-corrected correlations, of the sources that have repeated trials."""
+    styles = _styles(sources)
+    having = {name: curves for name, curves in sources.items() if curves.keys() & CORRECTED}
+    times = list(dict.fromkeys(curves["correlation"].time_unit for curves in having.values()))
+    figure = Figure(figsize=(PAGE_WIDTH, 0.3 + 1.7 * len(times)), layout="constrained")
+    letters = iter(ascii_lowercase)
+    for time, axes in zip(
+        times, figure.subplots(len(times), len(CORRECTED), squeeze=False), strict=True
+    ):
+        for (measure, label), ax in zip(CORRECTED.items(), axes, strict=True):
+            for source, curves in having.items():
+                if measure in curves and curves[measure].time_unit == time:
+                    plot_curve(curves[measure], ax, **styles[source])
+            if ax.lines:
+                low, high = ax.get_ylim()
+                limits = np.clip(low, -1, 0), np.clip(high, 1.05, 1.5)
+                ax.set(ylabel=label, xlim=(0, None), ylim=limits)
+                letter(ax, next(letters, ""))
+            else:
+                unavailable(ax, f"{label}:\nnot measurable")
+    handles = [Line2D([], [], **styles[source]) for source in having]
+    figure.legend(handles, list(map(_short, having)), loc="outside upper center", ncols=4)
+    return Plate("decorrelation", _CORRECTED_CAPTION, figure)
+
+
 def comparison_plate(sources: Mapping[str, Mapping[str, Curve]]) -> Plate:
     times = {source: curves["correlation"].time_unit for source, curves in sources.items()}
     rows = [*dict.fromkeys(times.values()), None]
     figure = Figure(figsize=(PAGE_WIDTH, 0.3 + 1.45 * len(rows)), layout="constrained")
     grid = figure.subplots(len(rows), len(MEASURES), squeeze=False)
-    styles = {
-        source: {
-            "color": colour,
-            "marker": marker * (len(sources[source]["correlation"].mean) <= _MOST_MARKED),
-        }
-        for source, colour, marker in zip(sources, PALETTE, _MARKERS, strict=False)
-    }
+    styles = _styles(sources)
     letters = iter(ascii_lowercase)
     for time, axes in zip(rows, grid, strict=True):
         for (measure, label), ax in zip(MEASURES.items(), axes, strict=True):
             if time is None and measure == "correlation":
-                handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
-                names = [literal(s if len(s) <= 24 else "…" + s[-23:]) for s in sources]
+                handles = [Line2D([], [], **style) for style in styles.values()]
+                names = list(map(_short, sources))
                 ax.legend(handles, names, loc="center").set_in_layout(False)
                 ax.set_axis_off()
                 continue

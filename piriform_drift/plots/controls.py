@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from piriform_drift.analysis.curves import curve_of
+from piriform_drift.analysis.intervals import Intervals
 from piriform_drift.analysis.pairs import evenly_chosen
-from piriform_drift.analysis.resampling import Intervals
 from piriform_drift.analysis.summary import over_animals
 from piriform_drift.plots.comparison import plot_curve
 from piriform_drift.plots.drift_panels import has
@@ -19,7 +19,8 @@ from piriform_drift.plots.style import BLACK, BLUE, VERMILION, literal, panels, 
 CAPTION = (
     "(a-d) The data between two controls. Dealing the trials out among the days anew shows what no "
     "drift would look like. Exchanging the units' identities on each day shows complete drift. "
-    "Bars and bands are 95% bootstrap intervals. (e) Each stimulus's correlation between days, "
+    "For turnover, the first control keeps each day's own noise. "
+    "Bars and bands are 95% intervals. (e) Each stimulus's correlation between days, "
     "averaged over intervals; error bars are SDs over animals."
 )
 _PANELS = {
@@ -30,7 +31,7 @@ _PANELS = {
 }
 _KINDS: dict[str, dict[str, Any]] = {
     "": {"label": "data", "color": BLACK, "marker": "o"},
-    "_shuffled_days": {"label": "days shuffled", "color": BLUE, "marker": "s"},
+    "_shuffled_days": {"label": "no drift", "color": BLUE, "marker": "s"},
     "_shuffled_units": {"label": "units shuffled", "color": VERMILION, "marker": "^"},
 }
 _MOST_NAMED = 40
@@ -41,6 +42,8 @@ def plot_controlled(
 ) -> Axes:
     """Draw one of the metrics by interval, with its shuffle controls."""
     for suffix, style in _KINDS.items():
+        if suffix == "_shuffled_days" and f"{name}_no_drift" in metrics:
+            suffix = "_no_drift"
         if curve := curve_of(name + suffix, metrics, intervals, time):
             plot_curve(curve, ax, linestyle=":" if suffix else "-", **style)
     if not ax.lines:

@@ -36,9 +36,9 @@ _MOST_ANIMALS = 24
 
 
 def shown_animals(responses: xr.Dataset) -> list[Population]:
-    """The first animals that have any unit to show."""
+    """The tracked units of the first animals that have any to show."""
     some = responses.isel(animal=slice(_MOST_ANIMALS), missing_dims="ignore")
-    return [each for each in populations(some) if each.evoked.size]
+    return [each.tracked for each in populations(some) if each.evoked.size]
 
 
 def rows_of_axes(figure: FigureBase, widths: Sequence[Sequence[float]]) -> list[list[Axes]]:

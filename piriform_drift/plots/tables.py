@@ -78,6 +78,13 @@ def metric_rows(metrics: Mapping[str, Mapping[str, Any]]) -> Rows:
     return _without_empty_columns(header, rows)
 
 
+def estimate_cells(metric: Mapping[str, Any], place: int | None = None) -> list[str]:
+    """A summarised metric's mean and its interval, at one `place` if it has several."""
+    values = [metric["mean"], *metric["ci95"]]
+    mean, low, high = values if place is None else (each[place] for each in values)
+    return [number(mean), _interval(low, high)]
+
+
 def _any_known(value: Any) -> bool:
     return any(map(_any_known, value)) if isinstance(value, list) else value is not None
 

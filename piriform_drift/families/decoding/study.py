@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from piriform_drift.analysis import decorrelation_metrics
 from piriform_drift.definitions.schema import Count, NonNegative, Protocol
 from piriform_drift.engine import Blueprint
 from piriform_drift.errors import InputError, RunError
@@ -130,7 +131,9 @@ class Decoding(Study[DecodingProtocol, MazeModel]):
 
     def measure(self, data: xr.Dataset) -> xr.Dataset:
         metrics = decoder_metrics(data.drop_dims("stimulus"))
-        return metrics.assign_attrs(notes=f"{_SIMULATED}.\n{metrics.attrs['notes']}".strip())
+        corrected = decorrelation_metrics(data[["response"]])
+        notes = [f"{_SIMULATED}.", metrics.attrs["notes"], corrected.attrs["notes"]]
+        return metrics.assign(corrected).assign_attrs(notes="\n".join(filter(None, notes)))
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
         return decoder_claims(metrics)

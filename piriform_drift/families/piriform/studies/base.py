@@ -6,7 +6,6 @@ from typing import ClassVar, TypeVar
 
 import xarray as xr
 
-from piriform_drift.analysis.conditions import condition_metrics, distances_within_groups
 from piriform_drift.analysis.drift import drift_metrics, stack_animals
 from piriform_drift.analysis.population import ALPHA
 from piriform_drift.analysis.summary import metric
@@ -132,9 +131,6 @@ class OdorStudy(Study[P, PiriformModel]):
             ]
             if animals[0]:
                 metrics.update(stack_animals(animals, data))
-        if "group" in data.coords and "stimulus_drift_rate" in metrics:
-            metrics["stimulus_distance"] = distances_within_groups(data)
-            metrics.update(condition_metrics(metrics))
         if _only_noise(metrics):
             metrics.attrs[VOID] = (
                 "The cells respond to odors no more than by chance, so these metrics describe "

@@ -21,7 +21,12 @@ class Cohorts(OdorStudy[OdorProtocol]):
         "e78b10563dd7": (5, 40),  # cohorts
         "80637d8478af": (),  # with the model piriform, as in Fig. S2g
     }
-    headline = ("drift_rate_by_condition", "drift_rate_matched_by_condition", "responsive_fraction")
+    headline = (
+        "drift_rate_by_condition",
+        "drift_rate_matched_by_condition",
+        "decorrelation_rate_by_condition",
+        "responsive_fraction",
+    )
 
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
         if "drift_rate_by_condition" not in metrics or not metrics.sizes["interval"]:
@@ -53,7 +58,7 @@ class Cohorts(OdorStudy[OdorProtocol]):
         return claims
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
-        from piriform_drift.families.piriform.plots.learning import cohort_plates
+        from piriform_drift.plots.conditions import cohort_plates
         from piriform_drift.plots.drift_figure import drift_plates
 
         if "drift_rate_by_condition" in metrics:

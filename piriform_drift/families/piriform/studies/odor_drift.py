@@ -35,6 +35,7 @@ class OdorDrift(OdorStudy[OdorProtocol]):
     headline = (
         "drift_rate",
         "drift_rate_matched",
+        "decorrelation_rate",
         "responsive_fraction",
         "within_day_correlation",
         "correlation_by_interval",
@@ -48,11 +49,12 @@ class OdorDrift(OdorStudy[OdorProtocol]):
         return [*_numbers(metrics), *_trends(metrics), *_invariants(metrics)]
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
-        from piriform_drift.families.piriform.plots import figures, learning
+        from piriform_drift.families.piriform.plots import figures
+        from piriform_drift.plots.conditions import cohort_plates
 
         yield from figures.main_plates(data, metrics, details, PUBLISHED)
         if "drift_rate_by_condition" in metrics:
-            yield from learning.cohort_plates(data, metrics, {})
+            yield from cohort_plates(data, metrics, {})
 
 
 def _published_interval(key: str) -> tuple[float, tuple[float, float]]:

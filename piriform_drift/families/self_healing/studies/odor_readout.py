@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import xarray as xr
 
+from piriform_drift.analysis import decorrelation_metrics
 from piriform_drift.engine import Blueprint
 from piriform_drift.errors import InputError
 from piriform_drift.experiment.animal import Animal
@@ -60,7 +61,9 @@ class OdorReadout(OdorStudy[ReadoutProtocol]):
         return replace(recording, data=recording.data.assign(scores))
 
     def measure(self, data: xr.Dataset) -> xr.Dataset:
-        return attachment.attachment_metrics(data)
+        metrics, corrected = attachment.attachment_metrics(data), decorrelation_metrics(data)
+        notes = filter(None, [metrics.attrs["notes"], corrected.attrs["notes"]])
+        return metrics.assign(corrected).assign_attrs(notes="\n".join(notes))
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
         from piriform_drift.families.self_healing.plots.figures import attachment_plate

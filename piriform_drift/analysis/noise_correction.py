@@ -1,0 +1,178 @@
+"""Covariances between days, and the variances that remain without trial-to-trial noise.
+
+The variance over units of a day's mean responses, less the noise of those means, equals the mean
+covariance between two different trials. Two days share no noise, so their covariance needs no
+correction.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from piriform_drift.analysis.pairs import pooled
+from piriform_drift.analysis.population import FEWEST_SHARED, during_stimulus, mean_over
+from piriform_drift.analysis.summary import quiet
+
+#: The units are dealt into this many blocks, each of which the jackknife leaves out in turn.
+BLOCKS = 20
+# A day's variance is well known if it exceeds its standard error this many times.
+_WELL_KNOWN = 5
+_MOST_AT_ONCE = 2**20
+
+
+class Trials(NamedTuple):
+    """Means over trials, and each trial's share of their noise. Both are linear in the data."""
+
+    #: (day, stimulus, unit). NaN with fewer than two trials, whose noise is unknown.
+    mean: np.ndarray
+    #: (day, stimulus, trial, unit), scaled so that their squares sum to the mean's variance.
+    residuals: np.ndarray
+
+    @classmethod
+    def of(cls, rates: np.ndarray) -> Self:
+        known = np.isfinite(rates)
+        count = known.sum(axis=2)
+        mean = np.where(count > 1, mean_over(rates, 2), np.nan)
+        with quiet():
+            residuals = (rates - mean[:, :, None]) / np.sqrt(count * (count - 1))[:, :, None]
+        return cls(mean, np.where(np.isfinite(residuals), residuals, 0))
+
+    def select(self, days: np.ndarray, stimuli: np.ndarray) -> Self:
+        """Keep these days and stimuli, and only the units that have all of those stimuli."""
+        mean, residuals = (each[np.ix_(days, stimuli)] for each in self)
+        whole = np.isfinite(mean).all(axis=1, keepdims=True)
+        return type(self)(np.where(whole, mean, np.nan), residuals)
+
+    def over_stimuli(self) -> Self:
+        """Average the stimuli round by round, so that different rounds still share no noise."""
+        count = np.isfinite(self.mean).sum(axis=1)[:, None, None]
+        residuals = self.residuals.sum(axis=1, keepdims=True) / np.maximum(count, 1)
+        return type(self)(mean_over(self.mean, 1)[:, None], residuals)
+
+    def less(self, other: Self) -> Self:
+        return type(self)(self.mean - other.mean, self.residuals - other.residuals)
+
+    def noise(self) -> np.ndarray:
+        """(day, stimulus, unit): the noise variance of each mean, less what all units share."""
+        known = np.isfinite(self.mean)[:, :, None]
+        count = known.sum(axis=-1, keepdims=True)
+        with quiet():
+            common = np.sum(self.residuals, -1, where=known, keepdims=True) / count
+            squares = np.sum((self.residuals - common) ** 2, axis=2)
+            return np.asarray(squares * (count / (count - 1))[:, :, 0])
+
+
+class Responses(NamedTuple):
+    """The trials of one animal's units that were recorded on two days or more."""
+
+    days: np.ndarray
+    #: Less that day's baseline, if there is one.
+    evoked: Trials
+    baseline: Trials | None
+
+    @classmethod
+    def of(cls, animal: xr.Dataset) -> Self:
+        """`animal` has every dimension of the responses but ``animal``."""
+        rates = mean_over(animal["response"].to_numpy()[:, :, :, during_stimulus(animal)], 3)
+        tracked = np.isfinite(rates).any(axis=(1, 2)).sum(axis=0) > 1
+        days, evoked = animal["day"].to_numpy(), Trials.of(rates[..., tracked])
+        if "baseline" not in animal or not np.isfinite(animal["baseline"].to_numpy()).any():
+            return cls(days, evoked, None)
+        baseline = Trials.of(animal["baseline"].to_numpy()[..., tracked])
+        # Where each stimulus had its own copy of the animal, each has baselines of its own.
+        if not animal.attrs.get("separate_stimuli"):
+            baseline = baseline.over_stimuli()
+        return cls(days, evoked.less(baseline), baseline)
+
+
+def recorded_days(animal: xr.Dataset) -> xr.Dataset:
+    recorded = np.isfinite(animal["response"].to_numpy()).any(axis=(1, 2, 3, 4))
+    return animal if recorded.all() else animal.isel(day=recorded)
+
+
+def sums_by_interval(days: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Sum (..., day, day) values over the pairs of days that are each interval apart."""
+    return pooled(days, matrices) * pair_counts(days)
+
+
+def pair_counts(days: np.ndarray) -> np.ndarray:
+    gaps = np.round(np.subtract.outer(days, days), 9)
+    return np.unique(gaps[gaps > 0], return_counts=True)[1]
+
+
+def covariances(mean: np.ndarray, noise: np.ndarray, blocks: int) -> np.ndarray:
+    """Compare each two days on the units that both have, and sum over the stimuli.
+
+    Parameters
+    ----------
+    mean, noise
+        (day, stimulus, unit): the means over trials, and their noise variances.
+    blocks
+        How many blocks of units to leave out in turn.
+
+    Returns
+    -------
+    numpy.ndarray
+        (3, 1 + blocks, day, day): the covariance, the noise-free variance that it is divided by,
+        and the squared standard error of that variance; of all units, then without each block.
+    """
+    days, stimuli, units = mean.shape
+    found = np.zeros((3, 1 + blocks, days, days))
+    # Removing the means first spares the sums of squares a cancellation.
+    mean = mean - mean_over(mean, -1)[..., None]
+    size = max(1, _MOST_AT_ONCE // (days * max(days, units)))
+    for start in range(0, stimuli, size):
+        x, q = (each[:, start : start + size].swapaxes(0, 1) for each in (mean, noise))
+        total = _sums(x, q)
+        enough = total[0] >= FEWEST_SHARED
+        for k in range(1 + blocks):
+            block = np.s_[..., k - 1 :: max(blocks, 1)]
+            n, sum_x, xx, xy, sum_q, qq = total - _sums(x[block], q[block]) if k else total
+            with quiet():
+                covariance = (xy - sum_x * sum_x.swapaxes(1, 2) / n) / (n - 1)
+                variance = (xx - sum_x**2 / n) / (n - 1) - sum_q / n
+                terms = np.array([covariance, variance, 2 * qq / n**2])
+            found[:, k] += np.sum(terms, axis=1, where=enough & np.isfinite(terms))
+    covariance, own, error = found
+    other, other_error = own.swapaxes(1, 2), error.swapaxes(1, 2)
+    # The geometric mean ignores a change of gain, but needs two variances that are well above 0.
+    known = own[0] > _WELL_KNOWN * np.sqrt(error[0])
+    geometric = np.sqrt(np.maximum(own, 0) * np.maximum(other, 0))
+    variance = np.where(known & known.T, geometric, (own + other) / 2)
+    return np.array([covariance, variance, (error + other_error) / 2])
+
+
+def _sums(x: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """(6, stimulus, day, other day): sums over the units that the other day has too."""
+    known = np.isfinite(x + q)
+    x, q, shared = np.where(known, x, 0), np.where(known, q, 0), known.swapaxes(1, 2).astype(float)
+    products = x @ x.swapaxes(1, 2)
+    return np.array(
+        [known @ shared, x @ shared, x**2 @ shared, products, q @ shared, q**2 @ shared]
+    )
+
+
+def tuning_and_rate(evoked: Trials, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `covariances` of responses less each unit's mean over stimuli, and of that mean."""
+    days = len(evoked.mean)
+    tuning, rate = np.zeros((2, 3, 1 + blocks, days, days))
+    for stimuli, pairs in _shared_stimuli(np.isfinite(evoked.mean).any(axis=2)):
+        some = np.flatnonzero(pairs.any(axis=0))
+        chosen, within = evoked.select(some, stimuli), np.s_[..., some[:, None], some]
+        mean = chosen.over_stimuli()
+        for total, part in ((tuning, chosen.less(mean)), (rate, mean)):
+            total[within] += covariances(part.mean, part.noise(), blocks) * pairs[within]
+    return tuning, rate
+
+
+def _shared_stimuli(presented: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each set of stimuli that two days share, and which (day, day) pairs share just it."""
+    panels, panel_of_day = np.unique(presented, axis=0, return_inverse=True)
+    shared = (panels[:, None] & panels).reshape(-1, presented.shape[1])
+    sets, set_of_pair = np.unique(shared, axis=0, return_inverse=True)
+    by_day = set_of_pair.reshape(len(panels), -1)[np.ix_(*[panel_of_day.ravel()] * 2)]
+    for number, stimuli in enumerate(sets):
+        if stimuli.any():
+            yield np.flatnonzero(stimuli), by_day == number

@@ -1,0 +1,60 @@
+"""Poisson recordings whose true drift is known. Shares no code with the package."""
+
+import numpy as np
+import xarray as xr
+
+DIMS = ("animal", "day", "stimulus", "trial", "unit")
+
+
+def recording(
+    seed=0,
+    *,
+    rate=0.02,
+    animals=1,
+    days=(0, 8, 16, 24, 32),
+    stimuli=8,
+    trials=7,
+    units=150,
+    amplitude=8.0,
+    missing=0.0,
+    baseline_change=0.0,
+    gain=1.0,
+    noise=0.0,
+    lasting=0.0,
+    mismatched=0.0,
+    spread=0.0,
+):
+    """Each evoked response is redrawn at `rate`, so its true correlation is exp(-rate * lag).
+
+    A fifth of the stimulus-unit pairs respond, by `amplitude` Hz on average, over baselines of
+    about 5 Hz. Spikes are counted for 2 s. `gain` and added `noise` can differ by day, and `rate`
+    by stimulus. A `lasting` share of responses is never redrawn. `spread` is the SD of the
+    animals' rates over their mean.
+    """
+    rng = np.random.default_rng(seed)
+    shape = (animals, stimuli, units)
+
+    def draw():
+        return rng.exponential(amplitude, shape) * (rng.random(shape) < 0.2)
+
+    own = np.reshape(rate, (-1, 1)) * (1 + spread * rng.normal(size=(animals, 1, 1)))
+    changes, evoked = rng.random(shape) >= lasting, [draw()]
+    for gap in np.diff(days):
+        redrawn = changes & (rng.random(shape) > np.exp(-own * gap))
+        evoked.append(np.where(redrawn, draw(), evoked[-1]))
+    evoked = np.stack(evoked, axis=1) * np.reshape(gain, (-1, 1, 1))
+    resting = rng.gamma(4, 5 / 4, (animals, 1, 1, units)) * np.ones((len(days), 1, 1))
+    if baseline_change:
+        resting *= rng.gamma(baseline_change**-2, baseline_change**2, resting.shape)
+    size = (animals, len(days), stimuli, trials, units)
+    both = np.array(
+        [rng.poisson(2 * r[:, :, :, None], size) / 2 for r in (resting + evoked, resting)]
+    )
+    if np.any(noise):
+        both += np.reshape(noise, (-1, 1, 1, 1)) * rng.normal(size=both.shape)
+    for animal, day in np.ndindex(animals, len(days)):
+        wrong = rng.permutation(units)[: round(mismatched * units)]
+        both[:, animal, day][..., wrong] = both[:, animal, day][..., np.roll(wrong, 1)]
+        both[:, animal, day][..., rng.random(units) < missing] = np.nan
+    variables = {"response": (DIMS, both[0]), "baseline": (DIMS, both[1])}
+    return xr.Dataset(variables, {"day": np.array(days, float)})
