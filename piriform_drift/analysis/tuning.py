@@ -29,20 +29,37 @@ def tuning_metrics(
 
     Parameters
     ----------
-    responses
-        As for `drift_metrics`, with the coordinate ``position`` on ``stimulus`` (and its attribute
-        ``period`` if it is circular), or ``position_x`` and ``position_y``. A coordinate
-        ``trial_type`` tells apart stimuli that share a position. Trials and windows are averaged,
-        and each unit's mean baseline, if there is one, is subtracted.
-    threshold
-        The response above which a unit has a field. By default the attribute ``field_threshold``,
-        or else a fifth of the 95th percentile of the animal's peak responses.
+    responses : xarray.Dataset or xarray.DataArray
+        ``response`` over (animal, day, stimulus, trial, window, unit), as for `drift_metrics`.
+        ``stimulus`` needs the coordinate ``position`` (with the attribute ``period`` if it is
+        circular), or ``position_x`` and ``position_y``. A coordinate ``trial_type`` tells apart
+        stimuli that share a position. Trials and windows are averaged, and each unit's mean
+        baseline, if there is one, is subtracted.
+    threshold : float, optional
+        The response above which a unit has a field, in the unit of the responses. The default is
+        the attribute ``field_threshold``, or else a fifth of the 95th percentile of the animal's
+        peak responses.
 
     Returns
     -------
     xarray.Dataset
-        Metrics over ``animal``. Days are along ``time`` and intervals along ``lag``, so that the
-        result merges with drift metrics of other days. Null models use a fixed seed.
+        Metrics over ``animal``, described by their attributes ``unit`` and ``about``. Distances
+        are in units of L, the length of the track, ring or arena. Days are along ``time`` and
+        intervals along ``lag``, so that the result merges with drift metrics of other days. Null
+        models use a fixed seed.
+
+    Examples
+    --------
+    Ten fields move round a ring by one of its ten places each day.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.analysis.tuning import tuning_metrics
+    >>> rates = [np.roll(np.eye(10), day, axis=0) for day in range(4)]
+    >>> responses = xr.DataArray(rates, dims=("day", "stimulus", "unit"))
+    >>> responses.coords["position"] = "stimulus", np.arange(10), {"period": 10}
+    >>> tuning_metrics(responses)["shift_by_lag"].values.round(6).tolist()
+    [[0.1, 0.2, 0.3]]
     """
     time = responses.attrs.get("time_unit", "day")
     animals = []

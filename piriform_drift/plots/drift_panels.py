@@ -43,7 +43,38 @@ def time_axis(ax: Axes, values: xr.DataArray, time: str) -> None:
 def plot_course(
     metrics: xr.Dataset, curves: dict[str, str], label: str, ax: Axes, time: str = "day"
 ) -> Axes:
-    """Draw metrics against the day or the interval. `curves` gives each one's legend entry."""
+    """Draw up to three metrics against the day or the interval, as mean and SD over animals.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        Metrics such as `analysis.drift_metrics` returns.
+    curves : dict of str to str
+        The name of each metric to draw, and its legend entry, which may be empty. Each metric is
+        over (animal, day) or (animal, interval). Those that are missing or all NaN are skipped.
+    label : str
+        The label of the y axis, including the metrics' unit.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    time : str
+        The name of the unit of time, in the singular, for the labels.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`. If the data do not allow the panel, it shows a note instead.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.drift_panels import plot_course
+    >>> metrics = xr.Dataset({"angle": (("animal", "interval"), [[4, 9], [6, 11]])})
+    >>> metrics.coords["interval"] = [8, 16]
+    >>> ax = plot_course(metrics, {"angle": ""}, "angle (deg)", Figure().subplots())
+    >>> ax.get_xlabel(), ax.lines[0].get_xydata().tolist()
+    ('interval (days)', [[8.0, 5.0], [16.0, 10.0]])
+    """
     present = [name for name in curves if has(metrics, name)]
     if not present:
         return unavailable(ax, f"{label}:\nnot measurable")
@@ -61,7 +92,36 @@ def plot_course(
 def plot_rate_pairs(
     first: np.ndarray, second: np.ndarray, ax: Axes, most: int = 500, colour: str = BLUE
 ) -> Axes:
-    """Scatter the responses of randomly chosen stimulus-unit pairs, with the line of identity."""
+    """Scatter two sets of responses against each other, with the line of identity.
+
+    Parameters
+    ----------
+    first, second : numpy.ndarray
+        The responses for the x axis and the y axis, in the same unit and of the same shape, such
+        as (stimulus, unit) on two days. Pairs that have a NaN are left out.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    most : int
+        The largest number of points. They are chosen at random, with a fixed seed.
+    colour : str
+        The colour of the points.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Examples
+    --------
+    Only one stimulus-unit pair was recorded on both days.
+
+    >>> import numpy as np
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.drift_panels import plot_rate_pairs
+    >>> ax = plot_rate_pairs(np.array([[2, 7]]), np.array([[3, np.nan]]), Figure().subplots())
+    >>> ax.collections[0].get_offsets().tolist()
+    [[2.0, 3.0]]
+    """
     both = np.flatnonzero(np.isfinite(first.ravel() + second.ravel()))
     chosen = np.random.default_rng(0).choice(both, min(most, both.size), replace=False)
     x, y = first.ravel()[chosen], second.ravel()[chosen]
@@ -71,6 +131,31 @@ def plot_rate_pairs(
 
 
 def plot_cumulative(values: np.ndarray, ax: Axes, **style: object) -> Axes:
+    """Draw the cumulative distribution of some values.
+
+    Parameters
+    ----------
+    values : numpy.ndarray
+        The values, of any shape and in any unit. Those that are not finite are left out.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    **style
+        Passed to `matplotlib.axes.Axes.ecdf`, such as ``color`` and ``label``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.drift_panels import plot_cumulative
+    >>> ax = plot_cumulative(np.array([30, np.nan, 10]), Figure().subplots(), color="black")
+    >>> ax.lines[0].get_xydata().tolist()
+    [[10.0, 0.0], [10.0, 0.5], [30.0, 1.0]]
+    """
     if (finite := values[np.isfinite(values)]).size:
         ax.ecdf(finite, **style)  # type: ignore[arg-type]
     ax.set_ylabel("cumulative share")
@@ -78,7 +163,40 @@ def plot_cumulative(values: np.ndarray, ax: Axes, **style: object) -> Axes:
 
 
 def plot_angle_distributions(animals: Sequence[Population], ax: Axes, time: str = "day") -> Axes:
-    """Corrected angles of single stimuli: within a day, between days, and between stimuli."""
+    """Draw the cumulative distributions of the angles between population responses, in degrees.
+
+    There is one curve for a stimulus within a day, one for each of up to four intervals between
+    days, and one for different stimuli. Each animal's mean within-day angle is subtracted.
+
+    Parameters
+    ----------
+    animals : sequence of Population
+        The animals to pool, from `analysis.populations`. Only those with repeated trials count.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    time : str
+        The name of the unit of time, in the singular, for the labels.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`. If the data do not allow the panel, it shows a note instead.
+
+    Examples
+    --------
+    Each response moves to another unit in 8 days, which turns it by 90 degrees.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.analysis import populations
+    >>> from piriform_drift.plots.drift_panels import plot_angle_distributions
+    >>> rates = xr.DataArray([np.eye(2), 1 - np.eye(2)], dims=("day", "stimulus", "unit"))
+    >>> animals = list(populations(rates.assign_coords(day=[0, 8]).expand_dims(trial=2)))
+    >>> ax = plot_angle_distributions(animals, Figure().subplots())
+    >>> [(line.get_label(), round(line.get_xdata()[-1])) for line in ax.lines[:2]]
+    [('0', 0), ('8', 90)]
+    """
     repeated = [each for each in animals if each.has_repeats]
     if not repeated:
         return unavailable(ax, NEEDS_TRIALS)
@@ -108,7 +226,34 @@ def plot_angle_distributions(animals: Sequence[Population], ax: Axes, time: str 
 
 
 def plot_drift_rates(metrics: xr.Dataset, ax: Axes) -> Axes:
-    """The histogram of single stimuli's drift rates, over all animals."""
+    """Draw a histogram of the drift rates of single stimuli, pooled over animals.
+
+    A dashed line marks their mean.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        From `analysis.drift_metrics`. The panel shows ``stimulus_drift_rate`` over (animal,
+        stimulus), in the unit of ``drift_rate``, which is usually degrees per day.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`. If the data do not allow the panel, it shows a note instead.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.drift_panels import plot_drift_rates
+    >>> metrics = xr.Dataset({"stimulus_drift_rate": (("animal", "stimulus"), [[0.5, 1.0, 3.0]])})
+    >>> metrics["drift_rate"] = "animal", [1.5], {"unit": "deg/day"}
+    >>> ax = plot_drift_rates(metrics, Figure().subplots())
+    >>> ax.get_xlabel(), float(ax.lines[0].get_xdata()[0])
+    ('drift rate (deg/day)', 1.5)
+    """
     if not has(metrics, "stimulus_drift_rate"):
         return unavailable(ax, "drift rates:\nnot measurable")
     rates = metrics["stimulus_drift_rate"].to_numpy()
@@ -121,7 +266,37 @@ def plot_drift_rates(metrics: xr.Dataset, ax: Axes) -> Axes:
 
 
 def plot_day_matrix(metrics: xr.Dataset, ax: Axes, time: str = "day") -> Axes:
-    """The correlation between each two days. The diagonal is the within-day correlation."""
+    """Show the correlation between the responses of every two days, as a mean over animals.
+
+    The diagonal holds the correlation within a day, and is blank without repeated trials.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        From `analysis.drift_metrics`, for two or more days.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    time : str
+        The name of the unit of time, in the singular, for the labels.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`. If the data do not allow the panel, it shows a note instead.
+
+    Examples
+    --------
+    The trials of a day are identical, and the response is reversed on the second day.
+
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.analysis import drift_metrics
+    >>> from piriform_drift.plots.drift_panels import plot_day_matrix
+    >>> rates = xr.DataArray([[1.0, 2, 3], [3, 2, 1]], dims=("day", "unit"))
+    >>> ax = plot_day_matrix(drift_metrics(rates.expand_dims(trial=2)), Figure().subplots())
+    >>> ax.images[0].get_array().round(6).tolist()
+    [[1.0, -1.0], [-1.0, 1.0]]
+    """
     if not has(metrics, "correlation_by_interval"):
         return unavailable(ax, NEEDS_DAYS)
     matrix = over_animals(metrics["correlation_matrix"]).mean.to_numpy().copy()
@@ -138,7 +313,39 @@ def plot_day_matrix(metrics: xr.Dataset, ax: Axes, time: str = "day") -> Axes:
 
 
 def plot_edge_angles(population: Population, day: int, ax: Axes) -> Axes:
-    """The cosine of the angle at each stimulus (columns) between each two others (rows)."""
+    """Show the shape that the responses to the stimuli form on one day.
+
+    Each column is a stimulus, and each row a pair of other stimuli. The colour, from 0 to 1, is the
+    cosine of the angle between the lines that join the stimulus's mean response to those two. At
+    most 16 stimuli are shown.
+
+    Parameters
+    ----------
+    population : Population
+        One animal's responses to three or more stimuli, from `analysis.populations`.
+    day : int
+        An index into ``population.days``.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Examples
+    --------
+    Three stimuli that each drive their own unit form a triangle with angles of 60 degrees.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.analysis import populations
+    >>> from piriform_drift.plots.drift_panels import plot_edge_angles
+    >>> (animal,) = populations(xr.DataArray(np.eye(3), dims=("stimulus", "unit")))
+    >>> plot_edge_angles(animal, 0, Figure().subplots()).images[0].get_array().round(6).tolist()
+    [[0.5, 0.5, 0.5]]
+    """
     cosines = geometry.edge_angles(geometry.edge_lengths(population.mean[[day]]))[0]
     ax.imshow(cosines, aspect="auto", vmin=0, vmax=1)
     ax.set(xlabel="stimulus", xticks=[], yticks=[])
@@ -146,7 +353,39 @@ def plot_edge_angles(population: Population, day: int, ax: Axes) -> Axes:
 
 
 def plot_unit_correlations(population: Population, day: int, sorted_on: int, ax: Axes) -> Axes:
-    """Correlations between units on one day, in the order of their clusters on another."""
+    """Show the correlations between units on one day, sorted by their clusters on another.
+
+    The colours run from -1 (blue) to 1 (red). At most 1000 units are shown.
+
+    Parameters
+    ----------
+    population : Population
+        One animal's responses, from `analysis.populations`.
+    day : int
+        The day to show, as an index into ``population.days``.
+    sorted_on : int
+        The index of the day whose clusters give the order of the units.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Examples
+    --------
+    The first and the last unit have the same tuning, so sorting makes them neighbours.
+
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.analysis import populations
+    >>> from piriform_drift.plots.drift_panels import plot_unit_correlations
+    >>> rates = xr.DataArray([[1.0, 2, 3], [3, 2, 1], [2, 4, 6]], dims=("unit", "stimulus"))
+    >>> ax = plot_unit_correlations(next(populations(rates)), 0, 0, Figure().subplots())
+    >>> sorted(ax.images[0].get_array().diagonal(1).round(6).tolist())
+    [-1.0, 1.0]
+    """
     units = evenly_chosen(len(population.units), 1000)
     matrix, reference = (
         geometry.unit_correlations(population, k)[np.ix_(units, units)] for k in (day, sorted_on)
@@ -160,7 +399,35 @@ def plot_unit_correlations(population: Population, day: int, sorted_on: int, ax:
 
 
 def plot_decoding(metrics: xr.Dataset, ax: Axes, time: str = "day") -> Axes:
-    """The accuracy of the first day's classifier on each day."""
+    """Draw the accuracy of the first day's classifier on each day, as mean and SD over animals.
+
+    A dotted line marks chance.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        From `analysis.drift_metrics`. The panel shows ``decoding_chance`` and, over (animal, day),
+        ``decoding_by_day`` and ``decoding_by_day_subsampled``. All are shares from 0 to 1.
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    time : str
+        The name of the unit of time, in the singular, for the labels.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`. If the data do not allow the panel, it shows a note instead.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.drift_panels import plot_decoding
+    >>> metrics = xr.Dataset({"decoding_by_day": (("animal", "day"), [[1, 0.5], [1, 1]])})
+    >>> metrics = metrics.assign(decoding_chance=0.25).assign_coords(day=[0, 8])
+    >>> plot_decoding(metrics, Figure().subplots()).lines[0].get_xydata().tolist()
+    [[0.0, 1.0], [8.0, 0.75]]
+    """
     curves = {"decoding_by_day": "all kept units", "decoding_by_day_subsampled": "60 units"}
     plot_course(metrics, curves, "classifier accuracy", ax, time)
     if has(metrics, "decoding_by_day"):

@@ -55,6 +55,25 @@ _STYLE = {
 
 @contextmanager
 def paper_style() -> Iterator[None]:
+    """Give the figures that are made in a ``with`` block the look of the package's own.
+
+    The style has 7-point text, thin lines, colours that suit colour-blind readers, and editable
+    text in PDF files. Save a figure inside the block too, since some settings apply on saving.
+
+    Yields
+    ------
+    None
+        Matplotlib's earlier settings return when the block ends.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.style import paper_style
+    >>> with paper_style():
+    ...     ax = Figure().subplots()
+    >>> ax.xaxis.label.get_fontsize(), ax.spines["top"].get_visible()
+    (7.0, False)
+    """
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         yield
 
@@ -80,9 +99,33 @@ def letter(ax: Axes, name: str) -> None:
 
 
 def plot_mean(ax: Axes, values: xr.DataArray, spread: str = "sd", **style: Any) -> Axes:
-    """Draw a metric against its one coordinate: the mean over animals, with error bars.
+    """Draw a metric's mean over animals against its one coordinate, with error bars.
 
-    `spread` is ``sd``, or ``ci95`` for the 95% interval of the mean.
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    values : xarray.DataArray
+        The metric in any unit, over ``animal`` and one other dimension. With one animal, or
+        without that dimension, there are no error bars.
+    spread : {"sd", "ci95"}
+        Whether the error bars show the SD over animals or the 95% interval of the mean.
+    **style
+        Passed to `matplotlib.axes.Axes.errorbar`, such as ``color`` and ``label``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same `ax`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from matplotlib.figure import Figure
+    >>> from piriform_drift.plots.style import plot_mean
+    >>> angles = xr.DataArray([[4, 9], [6, 11]], {"animal": [0, 1], "day": [8, 16]})
+    >>> plot_mean(Figure().subplots(), angles, color="red").lines[0].get_xydata().tolist()
+    [[8.0, 5.0], [16.0, 10.0]]
     """
     statistics = over_animals(values)
     (dimension,) = statistics.mean.dims

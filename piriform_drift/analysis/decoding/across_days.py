@@ -26,16 +26,66 @@ from piriform_drift.errors import InputError
 
 
 def fit_daily(sessions: Sequence[Session], ridge: float = 0.0) -> np.ndarray:
-    """Return each day's own least-squares weights, (day, cell + 1).
+    """Fit a least-squares decoder to each day by itself.
 
-    Where many fit equally well, as with more cells than samples, they are those of least norm.
-    A constant cell gets zero. The `ridge` is added to the cells' covariance, never the constant's.
+    Where many weights fit equally well, as with more cells than samples, those of smallest norm
+    are returned. A cell whose activity is constant gets the weight zero.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+
+    Returns
+    -------
+    numpy.ndarray, shape (day, cell + 1)
+        The weights in order of day, in units of the target per unit of activity. The last column
+        is the constant term, in the target's unit.
+
+    Examples
+    --------
+    The second cell's true weight equals the day, and the constant is 5.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(200, 2))
+    >>> days = [decoding.Session(day, activity, activity @ [1, day] + 5) for day in (1, 3)]
+    >>> decoding.fit_daily(days).round(6).tolist()
+    [[1.0, 1.0, 5.0], [1.0, 3.0, 5.0]]
     """
     return np.array([Moments.of(session).fit(ridge) for session in checked(sessions)])
 
 
 def fit_concatenated(sessions: Sequence[Session], ridge: float = 0.0) -> np.ndarray:
-    """Return the one set of weights, (cell + 1,), that is best over the samples of all days."""
+    """Fit one least-squares decoder to the samples of all days together.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+
+    Returns
+    -------
+    numpy.ndarray, shape (cell + 1,)
+        The weights, in units of the target per unit of activity, and then the constant term.
+
+    Examples
+    --------
+    The second cell's true weight is 1 on one day and 3 on the other, so the best compromise is 2.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(200, 2))
+    >>> days = [decoding.Session(day, activity, activity @ [1, day] + 5) for day in (1, 3)]
+    >>> decoding.fit_concatenated(days).round(6).tolist()
+    [1.0, 2.0, 5.0]
+    """
     return Moments.joined(map(Moments.of, checked(sessions))).fit(ridge)
 
 
@@ -44,12 +94,35 @@ def cross_day_errors(
 ) -> xr.Dataset:
     """Fit on the training folds of each day, and test on the held-out folds of every day.
 
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    folds : int
+        The number of cross-validation folds. Trials are held out whole, and a session of one
+        trial is cut into blocks. With 1, the decoder is tested on its training data.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+
     Returns
     -------
     xarray.Dataset
-        Over (train_day, test_day): ``mae``, ``mse``, ``r2``, and ``increase``, the percentage by
-        which the MAE exceeds that of the test day's own decoder. The coordinate ``gap`` is the
-        days between the two, for ``groupby("gap")``.
+        Over (train_day, test_day): ``mae`` in the target's unit, ``mse`` in its square, ``r2``,
+        and ``increase``, the percentage by which the MAE exceeds that of the test day's own
+        decoder. The coordinate ``gap`` is the time between the two in days, for
+        ``groupby("gap")``.
+
+    Examples
+    --------
+    A cell's baseline rises by 0.5 a day, so a fixed decoder's error grows by as much.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> position = np.linspace(0, 1, 50)
+    >>> days = [decoding.Session(day, position[:, None] + day / 2, position) for day in (0, 1, 2)]
+    >>> decoding.cross_day_errors(days)["mae"].groupby("gap").mean().values.round(6).tolist()
+    [0.0, 0.5, 1.0]
     """
     sessions = checked(sessions)
     dealt, days = split(sessions, folds), days_of(sessions)
@@ -64,7 +137,35 @@ def cross_day_errors(
 def concatenated_errors(
     sessions: Sequence[Session], folds: int = 10, ridge: float = 0.0
 ) -> xr.Dataset:
-    """Cross-validate the concatenated decoder: ``mae``, ``mse`` and ``r2`` over day."""
+    """Cross-validate one decoder that is fitted to all days together.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    folds : int
+        The number of cross-validation folds. Trials are held out whole, and a session of one
+        trial is cut into blocks. With 1, the decoder is tested on its training data.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over day: ``mae`` in the target's unit, ``mse`` in its square, and ``r2``.
+
+    Examples
+    --------
+    The target moves from one cell to the other, but their sum decodes it on both days.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> position = np.linspace(0, 1, 50)
+    >>> days = [decoding.Session(k, np.outer(position, [1 - k, k]), position) for k in (0, 1)]
+    >>> decoding.concatenated_errors(days)["r2"].values.round(6).tolist()
+    [1.0, 1.0]
+    """
     sessions = checked(sessions)
     unchanged = np.tile(np.arange(len(sessions[0].cells)), (len(sessions), 1))
     return labelled(_relabelled(split(sessions, folds), unchanged, ridge), day=days_of(sessions))
@@ -77,9 +178,43 @@ def shuffle_control(
     ridge: float = 0.0,
     seed: Seed = 0,
 ) -> xr.Dataset:
-    """As `concatenated_errors`, over (repeat, day), with each day's cells permuted anew.
+    """Cross-validate one decoder for all days, after permuting the cells of each day at random.
 
-    It is what one decoder achieves when the days' codes are unrelated.
+    This shows what `concatenated_errors` would be if the days' codes were unrelated.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    repeats : int
+        How many times the permutations are drawn.
+    folds : int
+        The number of cross-validation folds. Trials are held out whole, and a session of one
+        trial is cut into blocks. With 1, the decoder is tested on its training data.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+    seed : int or numpy.random.Generator
+        The source of the random draws.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (repeat, day): ``mae`` in the target's unit, ``mse`` in its square, and ``r2``.
+
+    Examples
+    --------
+    This code is stable, so one decoder is perfect. For four unrelated codes, one decoder explains
+    only about a quarter of the variance.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(400, 20))
+    >>> days = [decoding.Session(day, activity, activity @ ([1, -1] * 10)) for day in range(4)]
+    >>> round(float(decoding.concatenated_errors(days)["r2"].mean()), 6)
+    1.0
+    >>> 0.15 < float(decoding.shuffle_control(days, repeats=10)["r2"].mean()) < 0.35
+    True
     """
     require_positive(repeats=repeats)
     sessions = checked(sessions)
@@ -105,10 +240,31 @@ def _relabelled(days: list[Folds], orders: np.ndarray, ridge: float) -> list[np.
 
 
 def growing_concatenation(sessions: Sequence[Session]) -> xr.Dataset:
-    """Fit one decoder to the first 1, 2, ... sessions: the curve that `null_model` predicts.
+    """Fit one decoder to the first session, then to the first two, and so on.
 
-    Returns ``r2`` on the training data over ``sessions``, and ``relative_r2``, which is that
-    divided by its first value.
+    This is the curve that `null_model` predicts for random drift.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``sessions`` = 1, 2, ...: ``r2`` on the training data, and ``relative_r2``, which is
+        ``r2`` divided by its first value.
+
+    Examples
+    --------
+    If a different, independent cell carries the target on each of n days, R² is about 1/n.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(20000, 3))
+    >>> days = [decoding.Session(day, activity, activity[:, day]) for day in range(3)]
+    >>> decoding.growing_concatenation(days)["r2"].values.round(1).tolist()
+    [1.0, 0.5, 0.3]
     """
     sessions = checked(sessions)
     so_far: list[Moments] = []
@@ -123,12 +279,27 @@ def growing_concatenation(sessions: Sequence[Session]) -> xr.Dataset:
 
 
 def weight_change(weights: ArrayLike, days: ArrayLike | None = None) -> float:
-    """Return 100 mean|Δw| / mean|w| for (day, cell + 1) weights, leaving out the constant.
+    """Measure how fast a decoder's weights change, as 100 mean|Δw| / mean|w|.
 
-    With `days`, each change is divided by its gap, which gives % per day; without, % per session.
-    It is NaN for one day, and if all weights are zero.
+    Parameters
+    ----------
+    weights : array_like, shape (day, cell + 1)
+        The weights on each day. The last column is the constant term, which is left out.
+    days : array_like, shape (day,), optional
+        The day of each row, in rising order. Each change is then divided by the days that it took.
 
-    >>> weight_change([[1, 3, 70], [3, 1, 90]], days=[0, 4])
+    Returns
+    -------
+    float
+        The change in % per day if `days` is given, and otherwise in % per session. It is NaN if
+        there is only one day, or if all weights are zero.
+
+    Examples
+    --------
+    Weights of mean size 2 change by 2 in four days.
+
+    >>> from piriform_drift.analysis import decoding
+    >>> decoding.weight_change([[1, 3, 70], [3, 1, 90]], days=[0, 4])
     25.0
     """
     cells = np.atleast_2d(np.asarray(weights, float))[:, :-1]

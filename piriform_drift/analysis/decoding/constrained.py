@@ -26,12 +26,37 @@ from piriform_drift.errors import InputError
 
 
 def fit_constrained(sessions: Sequence[Session], penalty: float) -> np.ndarray:
-    """Return the weights, (day, cell + 1), that minimise E + `penalty` P.
+    """Fit a decoder to each day, with a penalty on the change of weights between days.
 
-    E is the sum of the days' MSE, and P the sum of the squared changes of the weights from each
-    session to the next, whatever the gap. A `penalty` of 0 gives `fit_daily`. Infinity gives one
-    decoder for which all days count equally: `fit_concatenated`, if they are equally long.
-    Time and memory grow in proportion to the number of days.
+    The weights minimise E + `penalty` P. E is the sum of the days' MSE. P is the sum of the
+    squared changes of the weights, the constant included, from each session to the next, however
+    many days lie between them. Time and memory grow in proportion to the number of days.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    penalty : float
+        From 0 to infinity, in squared units of activity. 0 gives `fit_daily`. Infinity gives one
+        decoder for which all days count equally, which is that of `fit_concatenated` if the days
+        have equally many samples.
+
+    Returns
+    -------
+    numpy.ndarray, shape (day, cell + 1)
+        The weights in order of day, in units of the target per unit of activity. The last column
+        is the constant term.
+
+    Examples
+    --------
+    A cell's true weight is 1 on one day and 3 on the other. The penalty draws them together.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.array([[-1.0], [1.0]])
+    >>> days = [decoding.Session(day, activity, day * activity[:, 0]) for day in (1, 3)]
+    >>> [decoding.fit_constrained(days, p)[:, 0].round(6).tolist() for p in (0, 0.5, np.inf)]
+    [[1.0, 3.0], [1.5, 2.5], [2.0, 2.0]]
     """
     if not penalty >= 0:
         raise InputError(f"The penalty should be 0 or more, not {penalty}.")
@@ -69,23 +94,45 @@ def constrained_sweep(
 ) -> xr.Dataset:
     """Trade error against weight change, from daily decoders (lambda 0) to a single one (1).
 
-    The cost is (1 - lambda) E / sE + lambda P / sP, with E and P as in `fit_constrained`. sE is
-    what the concatenated decoder adds to the E of the daily ones, and sP is their P. If either
-    is zero, every lambda gives the daily decoders.
+    The cost is (1 - lambda) E / sE + lambda P / sP, with E and P as in `fit_constrained`. The
+    scale sE is the amount by which the concatenated decoder's E exceeds that of the daily
+    decoders, and sP is the daily decoders' P. If either is zero, every lambda gives the daily
+    decoders.
 
     Parameters
     ----------
-    lambdas
-        Values from 0 to 1; by default 20 even ones.
-    repeats, held_out
-        Each repeat tests on this share of each day's trials, drawn at random, and fits on the
-        rest. With 0, it fits and tests on everything, once.
+    sessions : sequence of Session
+        One for each of two or more days, with the same cells in the same order.
+    lambdas : array_like, shape (lam,), optional
+        Values from 0 to 1. The default is 20 evenly spaced ones.
+    repeats : int
+        How many random splits into training and test trials are averaged.
+    held_out : float
+        The share of each day's trials that is kept for testing. With 0, the decoders are fitted
+        and tested once, on all trials.
+    seed : int or numpy.random.Generator
+        The source of the random draws.
 
     Returns
     -------
     xarray.Dataset
-        Means over the repeats: ``mae``, ``mse`` and ``r2`` over (lam, day), and over lam
-        ``weight_change`` in % per session and ``squared_change``, which is P.
+        Means over the repeats. Over (lam, day) it holds ``mae`` in the target's unit, ``mse`` in
+        its square, and ``r2``. Over lam it holds ``weight_change`` in % per session, and
+        ``squared_change``, which is P.
+
+    Examples
+    --------
+    A cell's true weight goes from 1 to 3. The less the decoder may change, the larger its error.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.array([[-1.0], [1.0]])
+    >>> days = [decoding.Session(day, activity, day * activity[:, 0]) for day in (1, 3)]
+    >>> sweep = decoding.constrained_sweep(days, lambdas=[0, 0.5, 1], held_out=0)
+    >>> sweep["weight_change"].values.round(6).tolist()
+    [100.0, 50.0, 0.0]
+    >>> sweep["mae"].mean("day").values.round(6).tolist()
+    [0.0, 0.5, 1.0]
     """
     sessions = checked(sessions, fewest=2)
     values = np.linspace(0, 1, 20) if lambdas is None else np.ravel(lambdas).astype(float)

@@ -112,27 +112,47 @@ def online_lms(
     pretraining: int | None = None,
     initial: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """Pass through all samples in order, with err = x - w'z and then w += `rate` err z.
+    """Let a decoder follow the drift with the least-mean-squares (LMS) rule.
+
+    The rule passes through all samples in order of time. With the activity z and the target x, it
+    computes the error e = x - w'z, and then changes the weights by `rate` e z.
 
     Parameters
     ----------
-    rate
-        Per sample. The paper's default suits raw dF/F; scale it with one over the squared
-        activity. A warning is logged from half the stable limit, 2 / tr C.
-    pretraining, initial
-        The weights start as the least-squares fit to the first session, or to its first
-        `pretraining` trials, or as `initial`, (cell + 1,).
+    sessions : sequence of Session
+        One for each day, with the same cells in the same order.
+    rate : float
+        The learning rate per sample, in inverse squared units of activity. The default, from Rule
+        et al. (2020), suits raw dF/F. The rule is stable only below 2 / tr C, where tr C is the
+        mean of z'z. A warning is logged above half of that limit.
+    pretraining : int, optional
+        The weights start as the least-squares fit to this many trials at the start of the first
+        session. By default all its trials are used.
+    initial : array_like, shape (cell + 1,), optional
+        Weights to start from instead of that fit. The last one is the constant term.
 
     Returns
     -------
     xarray.Dataset
-        ``error`` (sample,) from before each update; ``mae``, ``mse`` and ``r2`` over day;
-        ``weights`` (day, input) at the end of each day; and ``weight_change`` in % per day.
+        ``error`` over sample is the error before each update, in the target's unit. ``mae``,
+        ``mse`` and ``r2`` summarise it over day. ``weights`` over (day, input) are those at the
+        end of each day, and ``weight_change`` is their change in % per day.
 
     Raises
     ------
     InputError
         If the rule diverges. The message gives the stable limit.
+
+    Examples
+    --------
+    A cell's true weight jumps from 1 to 3 overnight, and the rule finds the new value.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(200, 1))
+    >>> days = [decoding.Session(day, activity, day * activity[:, 0]) for day in (1, 3)]
+    >>> decoding.online_lms(days, rate=0.1)["weights"].values[:, 0].round(3).tolist()
+    [1.0, 3.0]
     """
     sessions = checked(sessions)
     learner, days = _Learner(sessions, pretraining, initial), days_of(sessions)
@@ -155,14 +175,38 @@ def online_lms(
 def lms_tradeoff(
     sessions: Sequence[Session], rates: ArrayLike, pretraining: int | None = None
 ) -> xr.Dataset:
-    """Run `online_lms` at several rates. A rate that diverges gives NaN; 0 is the fixed decoder.
+    """Run `online_lms` at several learning rates, to set its error against its weight change.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each of two or more days, with the same cells in the same order.
+    rates : array_like, shape (rate,)
+        Learning rates per sample, in inverse squared units of activity. The rate 0 gives the
+        fixed decoder of the first day.
+    pretraining : int, optional
+        The weights start as the least-squares fit to this many trials at the start of the first
+        session. By default all its trials are used.
 
     Returns
     -------
     xarray.Dataset
-        Over rate: ``mae``, ``mse`` and ``r2`` on the days after the first, ``weight_change`` in
-        % per day, and ``relative_performance``, which is 0 at the MSE of the fixed decoder and
-        100 at that of the concatenated one (NaN if that is no better).
+        Over rate: ``mae`` in the target's unit, ``mse`` and ``r2``, all on the days after the
+        first, and ``weight_change`` in % per day. A rate that diverges gives NaN.
+        ``relative_performance`` is 0 at the MSE of the fixed decoder and 100 at that of the
+        concatenated one. It is NaN if the concatenated decoder is no better than the fixed one.
+
+    Examples
+    --------
+    A cell's true weight jumps from 1 to 3. A fixed decoder is off by 2, a moderate rate removes
+    most of that error, and too high a rate diverges.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.tile([[-1.0], [1.0]], (100, 1))
+    >>> days = [decoding.Session(day, activity, day * activity[:, 0]) for day in (1, 3)]
+    >>> decoding.lms_tradeoff(days, rates=[0, 0.1, 5])["mae"].values.round(1).tolist()
+    [2.0, 0.1, nan]
     """
     sessions, rates = checked(sessions, fewest=2), np.ravel(rates).astype(float)
     require_positive(rates=len(rates))
@@ -189,20 +233,46 @@ def population_scaling(
 
     Parameters
     ----------
-    sizes
-        By default seven, spaced by equal ratios from a quarter of the cells to all.
-    mse, relative_performance
-        The goal, on the days after the first: this `mse` if given, and otherwise that
-        performance as `lms_tradeoff` defines it.
-    rates
-        The range to search. Error is not monotone in the rate, so it is scanned upward, and the
-        first step that succeeds is refined by bisection.
+    sessions : sequence of Session
+        One for each of two or more days, with the same cells in the same order.
+    sizes : iterable of int, optional
+        The numbers of cells. The default is seven sizes in equal ratios, from a quarter of the
+        cells to all of them.
+    draws : int
+        How many random sets of cells are drawn for each size.
+    mse : float, optional
+        The goal: the largest acceptable MSE on the days after the first, in the target's unit
+        squared.
+    relative_performance : float
+        The goal if `mse` is not given, in %, as `lms_tradeoff` defines it.
+    rates : tuple of two floats
+        The lowest and the highest learning rate to try, per sample. The error need not fall
+        steadily with the rate, so the range is scanned upward, and the first rate that succeeds
+        is refined by bisection.
+    pretraining : int, optional
+        The weights start as the least-squares fit to this many trials at the start of the first
+        session. By default all its trials are used.
+    seed : int or numpy.random.Generator
+        The source of the random draws.
 
     Returns
     -------
     xarray.Dataset
-        ``rate`` and ``weight_change`` (% per day) over (cells, draw). Both are 0 where the fixed
-        decoder meets the goal, and NaN where no rate does.
+        Over (cells, draw): ``rate`` per sample and ``weight_change`` in % per day. Both are 0
+        where the fixed decoder meets the goal, and NaN where no rate does.
+
+    Examples
+    --------
+    Eight cells carry the same signal, whose gain halves overnight. Four times as many cells make
+    up for it with about a quarter of the learning rate.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> target = np.tile([-1.0, 1.0], 200)
+    >>> days = [decoding.Session(day, np.outer(target, [1 / day] * 8), target) for day in (1, 2)]
+    >>> rate = decoding.population_scaling(days, sizes=[2, 8], draws=1, mse=0.1)["rate"]
+    >>> round((rate.sel(cells=2) / rate.sel(cells=8)).item())
+    4
     """
     sessions = checked(sessions, fewest=2)
     require_positive(draws=draws)

@@ -26,25 +26,45 @@ def null_model(
 ) -> xr.Dataset:
     """Predict `growing_concatenation` for random drift of a given size.
 
-    The target on day d is Z m_d plus noise, where Z is the centred activity of `session`. m starts
-    uniform on [0, 1] and takes random steps that keep its norm.
+    The target on day d is Z m_d plus noise, where Z is the centred activity of `session`. The true
+    weights m start uniform on [0, 1] and take random steps that keep their norm.
 
     Parameters
     ----------
-    within, between
-        The R² to match, of a decoder on its own day and on the next: 0 < between <= within <= 1.
-    sessions
+    session : Session
+        The activity to use on every simulated day. Its target is not used.
+    within, between : float
+        The R² that a decoder should reach on its own day, and on the next day. They must satisfy
+        0 < between <= within <= 1.
+    sessions : int
         How many days to simulate.
-    rank
-        Confine the steps to a random subspace of this many dimensions, at least 2. A subspace
-        that cannot hold such steps is drawn again.
+    rank : int, optional
+        Confine the steps to a random subspace of this many dimensions, from 2 to the number of
+        cells. A subspace that cannot hold steps of the required size is drawn again.
+    repeats : int
+        How many random walks to simulate.
+    seed : int or numpy.random.Generator
+        The source of the random draws.
 
     Returns
     -------
     xarray.Dataset
-        ``r2`` and ``relative_r2`` over (repeat, sessions); the true ``weights`` over (repeat,
-        sessions, cell); and over repeat ``achieved_between``, the next-day R² of the true
-        weights. The step is calibrated for white activity, so compare that with `between`.
+        ``r2`` and ``relative_r2`` over (repeat, sessions), the true ``weights`` over (repeat,
+        sessions, cell), and ``achieved_between`` over repeat, which is the next-day R² of the true
+        weights. Compare it with `between`, because the step is calibrated for uncorrelated cells
+        of equal variance.
+
+    Examples
+    --------
+    The cells here are uncorrelated, so both R² come out as asked.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(2000, 10))
+    >>> session = decoding.Session(0, activity, target=np.zeros(2000))
+    >>> null = decoding.null_model(session, within=0.8, between=0.6, sessions=5).mean("repeat")
+    >>> round(float(null["r2"][0]), 1), round(float(null["achieved_between"]), 1)
+    (0.8, 0.6)
     """
     checked([session])
     require_positive(sessions=sessions, repeats=repeats)

@@ -35,16 +35,29 @@ def drift_alignment(
 ) -> xr.Dataset:
     """Measure how far drift runs along the directions of noise and of coding.
 
-    At each point of pseudotime and in each condition, drift is the change of the trial mean
-    between two sessions `gap` days apart. Noise is the earlier day's covariance across trials.
-    Coding is the second moment of that day's change from this point to the next. Conditions with
-    fewer than four trials on either day are skipped.
+    Every trial is stretched to the same length, whose axis is called pseudotime. At each of its
+    points and in each condition, drift is the change of the trial mean between two sessions. Noise
+    is the earlier day's covariance across trials. Coding is the second moment of that day's change
+    from this point to the next. Conditions with fewer than four trials on either day are skipped.
+
+    Parameters
+    ----------
+    sessions : sequence of Session
+        One for each of two or more days, with the same cells in the same order.
+    points : int
+        The number of points of pseudotime, at least 2.
+    gap : float
+        Only sessions that are this many days apart are compared.
+    draws : int
+        How many random directions are drawn to find the chance level.
+    seed : int or numpy.random.Generator
+        The source of the random draws.
 
     Returns
     -------
     xarray.Dataset
-        Over (comparison, point, direction), where a comparison is one earlier ``day`` and one
-        ``condition``, and the directions are ``noise`` and ``coding``:
+        Three measures without a unit, over (comparison, point, direction). A comparison is one
+        earlier ``day`` and one ``condition``, and the directions are ``noise`` and ``coding``.
 
         ``rho``
             `analysis.alignment.alignment`: 1 along the main axis, about 0 for random drift.
@@ -53,6 +66,19 @@ def drift_alignment(
         ``no_drift``
             Its value for the difference between odd and even trials of the later day. The error
             of a mean is aligned with noise, so this, and not 0, is what to expect without drift.
+
+    Examples
+    --------
+    The first of five cells is by far the noisiest, and it is also the one that drifts.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(200, 5)) * [10, 1, 1, 1, 1]
+    >>> trial, place = np.divmod(np.arange(200), 5)
+    >>> days = [decoding.Session(k, activity + [k, 0, 0, 0, 0], place, trial) for k in (0, 1)]
+    >>> rho = decoding.drift_alignment(days, points=5)["rho"]
+    >>> round(float(rho.sel(direction="noise").mean()), 2)
+    1.0
     """
     sessions = checked(sessions, fewest=2)
     require_positive(draws=draws)
@@ -109,9 +135,35 @@ def pool(
 ) -> list[Session]:
     """Join the cells of several animals into one large population, for `population_scaling`.
 
-    The first `sessions` of each animal count as days 0, 1, ... Trials are resampled to `points`
-    and matched in order within each condition, as far as every animal has them. Conditions take
-    turns, and the target is pseudotime from -1 to 1.
+    Trials are stretched to one length and matched in order within each condition, as far as every
+    animal has them. In the result, the conditions alternate from trial to trial.
+
+    Parameters
+    ----------
+    animals : sequence of sequences of Session
+        The sessions of each animal.
+    sessions : int
+        How many of each animal's first sessions to use. They count as days 0, 1, and so on.
+    points : int
+        The number of samples to which each trial is interpolated.
+
+    Returns
+    -------
+    list of Session
+        One for each day, with activity of shape (trials * points, cells of all animals). The
+        target is the time within the trial, scaled to run from -1 to 1.
+
+    Examples
+    --------
+    One animal has 3 cells and 4 trials, and the other has 2 cells and 5 trials.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> first = decoding.Session(3, np.ones((40, 3)), np.zeros(40), trial=np.arange(40) // 10)
+    >>> second = decoding.Session(8, np.ones((30, 2)), np.zeros(30), trial=np.arange(30) // 6)
+    >>> (pooled,) = decoding.pool([[first], [second]], sessions=1, points=3)
+    >>> pooled.activity.shape, pooled.target[:3].tolist()
+    ((12, 5), [-1.0, 0.0, 1.0])
     """
     require_positive(sessions=sessions, animals=len(animals))
     ordered = [checked(animal, fewest=sessions) for animal in animals]

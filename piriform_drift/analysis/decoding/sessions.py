@@ -18,24 +18,38 @@ _NOT_GIVEN: Any = None
 
 @dataclass(frozen=True, eq=False)
 class Session:
-    """One recording. All sessions of an animal hold the same cells in the same order.
+    """One day's recording. All sessions of an animal hold the same cells in the same order.
 
-    Attributes
+    Each argument becomes an attribute of the same name.
+
+    Parameters
     ----------
-    day
-        When it was made, in days.
-    activity
-        (sample, cell), with the samples in order of time.
-    target
-        (sample,): the variable to decode. Errors are in its unit.
-    trial, condition
-        (sample,): labels. By default the session is one trial of one condition.
-    cells
-        (cell,): labels, by default the column numbers.
-    period
-        For an angle, its full turn (such as 360). Errors then take the short way round.
-    constant
+    day : float
+        When the recording was made, in days.
+    activity : array_like, shape (sample, cell)
+        The activity in any unit, with the samples in order of time.
+    target : array_like, shape (sample,)
+        The variable to decode. Errors are in its unit.
+    trial, condition : array_like, shape (sample,), optional
+        The labels of each sample's trial and kind of trial. By default the session is one trial
+        of one condition.
+    cells : array_like, shape (cell,), optional
+        The cells' labels. By default they are the column numbers.
+    period : float, optional
+        If the target is an angle, its full turn, such as 360. Errors are then measured the short
+        way round the circle.
+    constant : bool
         Whether decoders have a constant term. Without one, the last weight is zero.
+
+    Examples
+    --------
+    A decoder that predicts 350 degrees for a heading of 10 is off by 20.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> session = decoding.Session(0, activity=[[350], [80]], target=[10, 90], period=360)
+    >>> session.residuals(np.array([1, 0])).tolist()
+    [20.0, 10.0]
     """
 
     day: float
@@ -112,20 +126,38 @@ def prepare(
 ) -> list[Session]:
     """Remove what was not recorded, and normalise each trial as asked.
 
-    Samples are dropped if their target, or every cell, is NaN or infinite. Then cells are dropped
-    from all days if any remaining sample lacks them. Both are logged.
+    A sample is dropped if its target, or the activity of every cell, is NaN or infinite. A cell is
+    then dropped from all days if any remaining sample lacks it. Both steps are logged.
 
     Parameters
     ----------
-    centre, zscore
-        Give each cell zero mean in each trial, or that and unit variance. A cell that is flat
-        within a trial becomes 0.
-    centre_target
+    sessions : iterable of Session
+        One for each day, with the same cells in the same order.
+    centre : bool
+        Give each cell zero mean in each trial.
+    zscore : bool
+        Give each cell zero mean and unit variance in each trial. A cell that is constant within a
+        trial becomes 0 there.
+    centre_target : bool
         Give the target zero mean in each trial.
-    longest
-        Drop trials of more samples than this.
-    constant
-        Switch the decoders' constant term on or off.
+    longest : int, optional
+        Drop the trials that have more samples than this.
+    constant : bool, optional
+        Switch the decoders' constant term on or off. By default it stays as it is.
+
+    Returns
+    -------
+    list of Session
+        The prepared sessions, in order of day. Those that were passed in are not changed.
+
+    Examples
+    --------
+    Z-scoring removes the differences of baseline and gain between two trials.
+
+    >>> from piriform_drift.analysis import decoding
+    >>> session = decoding.Session(0, [[1], [3], [10], [30]], [0, 1, 0, 1], trial=[0, 0, 1, 1])
+    >>> decoding.prepare([session], zscore=True)[0].activity.ravel().tolist()
+    [-1.0, 1.0, -1.0, 1.0]
     """
     kept = [_usable_samples(session, longest) for session in _ordered(sessions)]
     whole = np.all([np.isfinite(session.activity).all(axis=0) for session in kept], axis=0)

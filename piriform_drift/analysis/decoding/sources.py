@@ -17,14 +17,34 @@ def from_traces(
 
     Parameters
     ----------
-    traces
+    traces : xarray.Dataset
         ``activity`` over (sample, unit), and over sample the `target`, ``day``, ``trial``
-        (negative between trials) and optionally ``condition`` and ``correct``. A target that is
-        an angle has the attribute ``period``.
-    correct_only
+        (negative between trials) and optionally ``condition`` and ``correct``.
+    target : str
+        The name of the variable to decode. If it is an angle, it needs the attribute ``period``.
+    correct_only : bool
         Drop the trials that are not ``correct``.
-    by_previous
+    by_previous : bool
         Let a trial's condition be the pair of the previous trial's and its own, as in ``"2>3"``.
+
+    Returns
+    -------
+    list of Session
+        The sessions in order of day, in the units of `traces`. As in `prepare`, samples and cells
+        that were not recorded are dropped.
+
+    Examples
+    --------
+    The third sample lies between two trials, and is left out.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.analysis import decoding
+    >>> columns = {"day": [0] * 5, "trial": [0, 0, -1, 1, 1], "speed": [1, 2, 0, 3, 4]}
+    >>> traces = xr.Dataset({name: ("sample", values) for name, values in columns.items()})
+    >>> traces["activity"] = ("sample", "unit"), np.eye(5)
+    >>> decoding.from_traces(traces, "speed")[0].target.tolist()
+    [1.0, 2.0, 3.0, 4.0]
     """
     _require(traces, "activity", "day", "trial", target)
     activity = traces["activity"].transpose("sample", "unit").to_numpy()
@@ -52,10 +72,38 @@ def from_traces(
 
 
 def band_pass(traces: xr.Dataset, low: float = 0.03, high: float = 0.3) -> xr.Dataset:
-    """Filter each cell's activity from `low` to `high` Hz, without delay, and z-score it by day.
+    """Band-pass filter each cell's activity, and z-score it within each day.
 
-    The `traces` need ``time`` in seconds, evenly spaced within each day. The filter is a
-    second-order Butterworth band-pass, run forward and back. A cell with a gap is NaN that day.
+    The filter is a second-order Butterworth filter. It runs forward and back, so it adds no delay.
+
+    Parameters
+    ----------
+    traces : xarray.Dataset
+        ``activity`` over (sample, unit), and ``day`` and ``time`` over sample. The time is in
+        seconds, and is evenly spaced within each day.
+    low, high : float
+        The edges of the band, in Hz. Both must be below half the sampling rate.
+
+    Returns
+    -------
+    xarray.Dataset
+        A copy of `traces` whose ``activity`` over (sample, unit) is in standard deviations. A cell
+        that has a NaN on some day is NaN throughout that day.
+
+    Examples
+    --------
+    A wave of 0.1 Hz passes, while an offset and a wave of 2 Hz are removed.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.analysis import decoding
+    >>> time = np.arange(0, 600, 0.1)
+    >>> slow, fast = np.sin(2 * np.pi * 0.1 * time), np.sin(2 * np.pi * 2 * time)
+    >>> traces = xr.Dataset({"time": ("sample", time), "day": ("sample", 0 * time)})
+    >>> traces["activity"] = ("sample", "unit"), (5 + slow + fast)[:, None]
+    >>> filtered = decoding.band_pass(traces)["activity"].values[:, 0]
+    >>> round(float(np.corrcoef(filtered, slow)[0, 1]), 2)
+    1.0
     """
     from scipy.signal import butter, sosfiltfilt  # Slow to import.
 
@@ -92,13 +140,34 @@ def from_responses(
 
     Parameters
     ----------
-    responses
-        ``response`` over (animal, day, stimulus, trial, window, unit); dimensions may be missing.
-    target, condition
-        Coordinates on ``stimulus``. A linear decoder cannot follow an angle across its cut, so
-        for a ring assign its cosine or sine as a coordinate and decode that.
-    animal
-        Its place along that dimension.
+    responses : xarray.Dataset or xarray.DataArray
+        ``response`` over (animal, day, stimulus, trial, window, unit). Dimensions may be missing.
+    target : str
+        The coordinate on ``stimulus`` to decode. A linear decoder cannot follow an angle where it
+        wraps around, so for a ring assign its cosine or sine as a coordinate and decode that.
+    animal : int
+        The animal's index along that dimension, counted from 0.
+    condition : str, optional
+        A coordinate on ``stimulus`` that tells kinds of trial apart.
+
+    Returns
+    -------
+    list of Session
+        One for each recorded day, with activity of shape (presentation, unit) in the unit of the
+        responses.
+
+    Examples
+    --------
+    Three positions, each shown twice, give two trials of three samples.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.analysis import decoding
+    >>> responses = xr.DataArray(np.ones((3, 2, 5)), dims=("stimulus", "trial", "unit"))
+    >>> responses.coords["position"] = "stimulus", [30, 10, 20]
+    >>> (session,) = decoding.from_responses(responses)
+    >>> session.target.tolist(), session.trial.tolist()
+    ([10.0, 20.0, 30.0, 10.0, 20.0, 30.0], [0, 0, 0, 1, 1, 1])
     """
     data = complete(responses)
     on_stimulus = [name for name, c in data.coords.items() if c.dims == ("stimulus",)]

@@ -26,10 +26,35 @@ from piriform_drift.errors import InputError
 
 
 def cross_validate(session: Session, folds: int = 10, ridge: float = 0.0) -> xr.Dataset:
-    """Fit and test a decoder on one day, with whole trials held out.
+    """Fit and test a linear decoder on one day, with whole trials held out.
 
-    Returns ``mae``, ``mse`` and ``r2``, and the held-out ``prediction`` (sample,). With
-    ``folds=1``, here as elsewhere, the decoder is tested on its training data.
+    Parameters
+    ----------
+    session : Session
+        One day's activity and target.
+    folds : int
+        The number of cross-validation folds. Trials are held out whole, and a session of one
+        trial is cut into blocks. With 1, the decoder is tested on its training data.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+
+    Returns
+    -------
+    xarray.Dataset
+        The scalars ``mae`` in the target's unit, ``mse`` in its square, and ``r2``. ``prediction``
+        over sample is the decoded target of each sample while it was held out.
+
+    Examples
+    --------
+    Two equally strong sources make up the target, and only one is recorded.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> sources = np.random.default_rng(0).normal(size=(5000, 2))
+    >>> session = decoding.Session(0, sources[:, :1], target=sources.sum(axis=1))
+    >>> round(float(decoding.cross_validate(session)["r2"]), 1)
+    0.5
     """
     (dealt,) = split(checked([session]), folds)
     residuals = dealt.residuals(np.array([train.fit(ridge) for train in dealt.train]))
@@ -45,7 +70,41 @@ def random_subsets(
     ridge: float = 0.0,
     seed: Seed = 0,
 ) -> xr.Dataset:
-    """Cross-validate on random sets of cells: ``mae``, ``mse`` and ``r2`` over (cells, draw)."""
+    """Cross-validate decoders on random sets of cells of several sizes.
+
+    Parameters
+    ----------
+    session : Session
+        One day's activity and target.
+    sizes : iterable of int
+        The numbers of cells, from 1 to all of them.
+    draws : int
+        How many random sets of cells are drawn for each size.
+    folds : int
+        The number of cross-validation folds. Trials are held out whole, and a session of one
+        trial is cut into blocks. With 1, the decoder is tested on its training data.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
+    seed : int or numpy.random.Generator
+        The source of the random draws.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (cells, draw): ``mae`` in the target's unit, ``mse`` in its square, and ``r2``.
+
+    Examples
+    --------
+    The target is the sum of five independent cells, so each explains a fifth of it.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(5000, 5))
+    >>> session = decoding.Session(0, activity, target=activity.sum(axis=1))
+    >>> decoding.random_subsets(session, [1, 3, 5])["r2"].mean("draw").values.round(1).tolist()
+    [0.2, 0.6, 1.0]
+    """
     require_positive(draws=draws)
     (dealt,) = split(checked([session]), folds)
     rng, total = np.random.default_rng(seed), len(session.cells)
@@ -63,15 +122,40 @@ def random_subsets(
 def greedy_ranking(
     session: Session, size: int | None = None, folds: int = 10, ridge: float = 1e-4
 ) -> xr.Dataset:
-    """Keep adding the cell that gives the lowest cross-validated MSE, up to `size` cells.
+    """Rank the cells by repeatedly adding the one that gives the lowest cross-validated MSE.
 
-    Ties go to the first cell. The folds that choose also score, so the curve is optimistic.
-    Errors of angles are not wrapped here.
+    In a tie the first cell wins. The same folds both choose the cells and score them, so the errors
+    are optimistic. Errors of angles are not wrapped around the circle here.
+
+    Parameters
+    ----------
+    session : Session
+        One day's activity and target.
+    size : int, optional
+        How many cells to rank. By default all are ranked.
+    folds : int
+        The number of cross-validation folds. Trials are held out whole, and a session of one
+        trial is cut into blocks. With 1, the decoder is tested on its training data.
+    ridge : float
+        Added to the variance of each cell, in squared units of activity. It shrinks the cells'
+        weights, but not the constant.
 
     Returns
     -------
     xarray.Dataset
-        Over ``cells`` = 1, 2, ...: the label of the ``cell`` that was added, and the ``mse``.
+        Over ``cells`` = 1, 2, ...: the label of the ``cell`` that was added, and the ``mse`` of
+        the cells so far, in the target's unit squared.
+
+    Examples
+    --------
+    Independent cells are ranked by the size of their true weights.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(200, 3))
+    >>> session = decoding.Session(0, activity, activity @ [1, -9, 3], cells=["a", "b", "c"])
+    >>> decoding.greedy_ranking(session)["cell"].values.tolist()
+    ['b', 'c', 'a']
     """
     check_ridge(ridge)
     (dealt,) = split(checked([session]), folds)
@@ -143,13 +227,32 @@ class _Selection:
 def ranking_stability(
     rankings: Sequence[xr.Dataset], shares: Sequence[float] = (0.1, 0.5)
 ) -> xr.Dataset:
-    """Measure how many cells stay among the best, from each day's whole `greedy_ranking`.
+    """Measure the share of cells that are among the best on every day.
+
+    Parameters
+    ----------
+    rankings : sequence of xarray.Dataset
+        Each day's `greedy_ranking` of all cells.
+    shares : sequence of float
+        What counts as the best, from 0 to 1. For example, 0.1 means the top tenth of a ranking.
 
     Returns
     -------
     xarray.Dataset
-        Over ``top`` (the `shares`): ``stable``, the share of all cells that is in that top on
-        every day, and ``chance``, its expectation for unrelated rankings.
+        Over ``top``, which holds the `shares`: ``stable`` is the share of all cells that are in
+        that top part on every day, and ``chance`` is its expectation for unrelated rankings.
+
+    Examples
+    --------
+    Of four cells, only the first is in the better half on both days, which is as many as by chance.
+
+    >>> import numpy as np
+    >>> from piriform_drift.analysis import decoding
+    >>> activity = np.random.default_rng(0).normal(size=(200, 4))
+    >>> days = [decoding.Session(0, activity, activity @ w) for w in ([8, 4, 2, 1], [8, 1, 2, 4])]
+    >>> found = decoding.ranking_stability([decoding.greedy_ranking(day) for day in days], [0.5])
+    >>> found["stable"].item(), found["chance"].item()
+    (0.25, 0.25)
     """
     orders = [ranking["cell"].to_numpy().tolist() for ranking in rankings]
     if not orders or any(set(order) != set(orders[0]) for order in orders):
@@ -164,11 +267,34 @@ def ranking_stability(
 
 
 def extrapolate(sizes: ArrayLike, errors: ArrayLike, to: ArrayLike) -> xr.Dataset:
-    """Continue error against subset size with a Gaussian process: ``mean`` and ``sd`` at `to`.
+    """Extend a curve of error against the number of cells with a Gaussian process.
 
     The kernel is a constant times a Matérn 3/2 plus white noise, fitted by maximum likelihood.
     The result is qualitative: far from the data it returns to the prior mean of 0, whatever the
     data say.
+
+    Parameters
+    ----------
+    sizes : array_like, shape (size,)
+        The numbers of cells at which the error was measured. At least two must differ.
+    errors : array_like, shape (size,)
+        The error at each of `sizes`, in any unit.
+    to : array_like, shape (cells,)
+        The numbers of cells at which to predict it.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``cells``: the prediction's ``mean`` and ``sd``, in the unit of `errors`.
+
+    Examples
+    --------
+    The prediction follows the trend near the data, and means nothing far from them.
+
+    >>> from piriform_drift.analysis import decoding
+    >>> found = decoding.extrapolate([10, 20, 30, 40], [9, 8, 7, 6], to=[50, 10**6])
+    >>> [round(mean) for mean in found["mean"].values]
+    [5, 0]
     """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels

@@ -39,11 +39,46 @@ def survey(
     seed: int = 0,
     progress: Callable[[], None] = lambda: None,
 ) -> xr.Dataset:
-    """Return all that `decoding_plates` draws, for traces of two or more days.
+    """Run every analysis of Rule et al. (2020) on one animal's traces.
 
-    Most results are over ``target``. The null model, the alignment and the scaling with
-    population size use the first target. What these data do not allow is NaN, and the variable
-    ``skipped`` says why. `progress` is called `steps` times.
+    Parameters
+    ----------
+    traces : xarray.Dataset
+        Two or more days of ``activity`` over (sample, unit), with ``day``, ``trial``, the
+        `targets` and ``time`` in seconds over sample. See `analysis.decoding.from_traces`. Only
+        correct trials of at most 200 samples are used.
+    settings : Decoders, optional
+        The numbers of folds and repeats, and the LMS rate. The defaults are the authors'.
+    targets : sequence of str
+        The variables to decode. The null model, the alignment and the scaling with population
+        size use only the first.
+    seed : int
+        The seed of all random draws.
+    progress : callable
+        Called without arguments after each step, ``4 * len(targets) + 3`` times in all.
+
+    Returns
+    -------
+    xarray.Dataset
+        Everything that `decoding_plates` draws, such as ``daily_mae`` over (target, day) and
+        ``decoder_mae`` over (target, decoder). Errors are in each target's unit, and weight
+        changes in % per session, or in % per day for LMS. What the data do not allow is NaN, and
+        the variable ``skipped`` says why.
+
+    Examples
+    --------
+    Two cells carry the position on both days, so it is decoded without error.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.families.decoding.survey import Decoders, survey
+    >>> day, trial, x = np.indices((2, 4, 5)).reshape(3, -1)
+    >>> columns = {"day": day, "trial": trial, "x": x, "time": np.arange(40)}
+    >>> traces = xr.Dataset({name: ("sample", values) for name, values in columns.items()})
+    >>> traces["activity"] = ("sample", "unit"), np.column_stack([x, x**2])
+    >>> quick = Decoders(folds=2, shuffles=1, constrained_repeats=1, scaling_draws=1)
+    >>> survey(traces, quick, targets=["x"])["daily_mae"].values.round(6).tolist()
+    [[0.0, 0.0]]
     """
     analyses = _Survey(settings or Decoders(), np.random.default_rng(seed), progress)
     by_target, others = [], xr.Dataset()

@@ -43,30 +43,46 @@ def read_out(
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Findings:
-    """Train readouts to name the stimulus on the first day, and follow them through the rest.
+    """Train readouts to name the stimulus on the first day, and follow them through later days.
 
     The readouts run in Brian2. They adapt to every other trial of a day and are tested on the
     remaining ones. Only ``lms`` is told the stimulus after the first day.
 
     Parameters
     ----------
-    responses
-        A run or an analysis, the folder of either, or one recording. If that needs options to be
-        read, pass what `read_recordings` returns.
-    readouts
+    responses : Result, Findings, path or labelled responses
+        A run or an analysis, the folder of either, or one recording, in any unit. If the recording
+        needs options to be read, pass what `read_recordings` returns.
+    readouts : str or sequence of str, optional
         Some of ``fixed``, ``lms``, ``homeostasis``, ``hebbian``, ``normalised`` and
-        ``recurrent``. By default, all.
-    model, settings
-        As for `run` with the protocol ``stored-readout``, such as
-        ``settings={"model.readout.units": 50}``.
-    seed
+        ``recurrent``. By default all are used.
+    model : str, path or dict, optional
+        A model to replace that of the protocol ``stored-readout``, as for `run`.
+    settings : mapping, optional
+        Changes to that protocol, such as ``{"model.readout.units": 50}``.
+    seed : int
         Decides which units are drawn, if not all are used.
 
     Returns
     -------
     Findings
-        Its `metrics` include ``accuracy_by_day`` over (animal, readout, day). Print it for the
-        main numbers; ``write(folder)`` saves the summary, the figure and the report.
+        Its `metrics` include ``accuracy_by_day`` over (animal, readout, day), the share of test
+        trials on which the stimulus is named correctly. The extra readout ``refitted`` is fitted
+        afresh on each day, for reference. Print the findings for the main numbers, or call
+        ``write(folder)`` to save the summary, the figure and the report.
+
+    Examples
+    --------
+    Two units swap their stimuli overnight. Fixed weights are then always wrong, although a
+    refitted readout shows that the information is still there.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import piriform_drift as drift
+    >>> rates = xr.DataArray([np.eye(2), 1 - np.eye(2)], dims=("day", "stimulus", "unit"))
+    >>> findings = drift.read_out(rates.expand_dims(trial=2), "fixed")
+    >>> findings.metrics["accuracy_by_day"].sel(readout=["fixed", "refitted"]).values.tolist()
+    [[[1.0, 0.0], [1.0, 1.0]]]
     """
     changes = {**(settings or {}), "seed": seed}
     if readouts:

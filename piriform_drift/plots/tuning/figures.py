@@ -31,7 +31,35 @@ def lettered(*rows: list[float], height: float = 1.75) -> tuple[Figure, list[Axe
 
 
 def tuning_plates(responses: xr.Dataset, metrics: xr.Dataset) -> Iterator[Plate]:
-    """Draw the figures of `tuning_metrics`, for any responses whose stimuli have positions."""
+    """Draw the figures of receptive fields and their drift, for stimuli that have positions.
+
+    Parameters
+    ----------
+    responses : xarray.Dataset
+        Labelled responses, as `analysis.tuning.tuning_metrics` takes them. Panels of single units
+        show the first animal.
+    metrics : xarray.Dataset
+        What `tuning_metrics` returned for these responses.
+
+    Yields
+    ------
+    Plate
+        ``fields``, and then ``field-drift`` if there are two or more days. Each has a ``name``, a
+        ``caption`` and a matplotlib ``figure``, which is neither shown nor saved.
+
+    Examples
+    --------
+    One day's responses give only the first figure.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.analysis.tuning import tuning_metrics
+    >>> from piriform_drift.plots.tuning.figures import tuning_plates
+    >>> responses = xr.Dataset({"response": (("stimulus", "unit"), np.eye(10))})
+    >>> responses.coords["position"] = "stimulus", np.arange(10)
+    >>> [plate.name for plate in tuning_plates(responses, tuning_metrics(responses))]
+    ['fields']
+    """
     tuning = next(tunings(responses))
     time = responses.attrs.get("time_unit", "day")
     yield _fields_plate(tuning, time)

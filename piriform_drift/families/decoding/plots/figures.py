@@ -18,9 +18,35 @@ _SPREAD = "Error bars and grey bands are SD over animals; grey lines are single 
 
 
 def decoding_plates(found: xr.Dataset, label: str) -> Iterator[Plate]:
-    """Draw one animal's `experiment.decoding.survey.survey`, or several stacked over ``animal``.
+    """Draw Figs 2-5 of Rule et al. (2020) from the results of `families.decoding.survey.survey`.
 
-    `label` says where the activity came from. It heads every figure and every caption.
+    Parameters
+    ----------
+    found : xarray.Dataset
+        One animal's survey, or several joined along ``animal``.
+    label : str
+        Where the activity came from. It heads every figure and every caption.
+
+    Yields
+    ------
+    Plate
+        Four figures, each drawn when it is asked for. A plate has a ``name``, a ``caption`` and a
+        matplotlib ``figure``, which is neither shown nor saved.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from piriform_drift.families.decoding.plots.figures import decoding_plates
+    >>> from piriform_drift.families.decoding.survey import Decoders, survey
+    >>> day, trial, x = np.indices((2, 4, 5)).reshape(3, -1)
+    >>> columns = {"day": day, "trial": trial, "x": x, "time": np.arange(40)}
+    >>> traces = xr.Dataset({name: ("sample", values) for name, values in columns.items()})
+    >>> traces["activity"] = ("sample", "unit"), np.column_stack([x, x**2])
+    >>> quick = Decoders(folds=2, shuffles=1, constrained_repeats=1, scaling_draws=1)
+    >>> plate = next(decoding_plates(survey(traces, quick, targets=["x"]), "Mouse 4"))
+    >>> plate.name, plate.figure.get_suptitle()
+    ('fig2-daily-decoders', 'Mouse 4')
     """
     first = found["target"].values[0]
 
