@@ -1,4 +1,4 @@
-"""Whether fields drift together, judged against nulls in which each drifts by itself."""
+"""Whether fields drift together, judged against null models in which each drifts by itself."""
 
 import numpy as np
 import xarray as xr
@@ -95,7 +95,7 @@ def similarity_metrics(tuning: Tuning, surrogate: Tuning) -> dict[str, xr.DataAr
         "similarity_fluctuation_surrogate": metric(
             fluctuation(similarity_matrices(surrogate.curves)),
             "",
-            "The same, with each unit shifted in time by its own offset",
+            "Relative fluctuation of the similarity matrix, with each unit shifted in time",
         ),
     }
 
@@ -123,9 +123,13 @@ def spacing_metrics(
     earlier, later = tuning.pairs(lag)
     for suffix, values, about in (
         ("", places, "Correlation of two fields' shifts over shift_lag, by their distance"),
-        ("_detrended", places, "The same, less the mean shift from each starting place"),
-        ("_surrogate", rolled, "The same, with each unit shifted in time by its own offset"),
-        ("_walkers", walkers, "The same, for independent walkers with the fields' steps"),
+        ("_detrended", places, "Correlation of shifts, minus each starting place's mean shift"),
+        ("_surrogate", rolled, "Correlation of shifts, with each unit shifted in time"),
+        (
+            "_walkers",
+            walkers,
+            "Correlation of shifts of independent walkers with the fields' steps",
+        ),
     ):
         curve = shift_correlation(values[earlier], values[later], circular, suffix == "_detrended")
         found[f"shift_correlation{suffix}"] = metric(curve, "", about)

@@ -105,11 +105,13 @@ def _field_metrics(tuning: Tuning) -> Metrics:
     found = {
         "active_fraction": metric(fraction.mean(), "", "Share of units that have a field"),
         "active_fraction_by_time": xr.DataArray(fraction, {"time": tuning.days}),
-        "ever_active_fraction": metric(active.any(axis=0).mean(), "", "Share that ever have one"),
+        "ever_active_fraction": metric(
+            active.any(axis=0).mean(), "", "Share of units that ever have a field"
+        ),
         "field_size": metric(
             mean_over(sizes, (0, 1), active),
             "",
-            "Share of stimuli with a positive response, per field",
+            "Share of stimuli to which a unit with a field responds positively",
         ),
         "coverage": metric(
             covered, "", "Share of stimuli that drive some unit above the threshold"
@@ -129,7 +131,7 @@ def _field_metrics(tuning: Tuning) -> Metrics:
         found["mixed_fraction"] = metric(
             mean_over(kinds > 1, (0, 1), np.isfinite(kinds)),
             "",
-            "Share that respond in several trial types",
+            "Share of units that respond in several trial types",
         )
     return found
 
@@ -174,27 +176,35 @@ def _turnover_metrics(tuning: Tuning, time: str) -> Metrics:
     amplitude, activity, diffusion = unit_statistics(tuning)
     bouts = silent_bouts(tuning)
     bouts = bouts if bouts.size else np.array([np.nan])
-    # Without memory, what remains of a silence is distributed alike however long it has lasted.
+    # Exponential durations stay exponential when those too short to be observed are cut off.
     beyond = bouts - np.diff(tuning.days).min() / 2
     return {
         "active_fraction_sd": metric(fraction.std(), "", "SD over time of the active fraction"),
         "active_fraction_change": metric(
-            fraction[half:].mean() - fraction[:half].mean(), "", "Its second half less its first"
+            fraction[half:].mean() - fraction[:half].mean(),
+            "",
+            "Active fraction in the second half of the time, minus that in the first",
         ),
-        "silent_bout_mean": metric(bouts.mean(), time, "Duration of a silence between two fields"),
+        "silent_bout_mean": metric(
+            bouts.mean(), time, "Mean time from losing a field to having one again"
+        ),
         "silent_bout_cv": metric(
-            beyond.std() / beyond.mean(), "", "Its coefficient of variation; 1 if exponential"
+            beyond.std() / beyond.mean(),
+            "",
+            "Coefficient of variation of the time without a field (1 if it is exponential)",
         ),
         "field_diffusion": metric(
             mean_over(diffusion, 0), f"L²/{time}", "Diffusion constant, from successive centroids"
         ),
         "amplitude_activity_correlation": metric(
-            _rank_correlation(amplitude, activity), "", "Spearman's r of peak and time active"
+            _rank_correlation(amplitude, activity),
+            "",
+            "Spearman's r between a unit's peak response and its share of time active",
         ),
         "amplitude_diffusion_correlation": metric(
             _rank_correlation(amplitude, diffusion),
             "",
-            "Spearman's r of peak and diffusion constant",
+            "Spearman's r between a unit's peak response and its diffusion constant",
         ),
     }
 
@@ -233,12 +243,12 @@ def _trial_type_metrics(tuning: Tuning, types: np.ndarray) -> Metrics:
     for day in range(len(tuning.days)):
         followed, same = tuned[day] & recorded, kind == kind[day]
         far = np.linalg.norm(tuning.space.shift(place[day], place), axis=-1) > LARGE_SHIFT
-        fates = [mean_over(fate, 1, followed) for fate in (tuned & same, tuned & ~same, ~tuned)]
-        rows.append([*fates, mean_over(far, 1, followed & tuned)])
+        shares = [mean_over(case, 1, followed) for case in (tuned & same, tuned & ~same, ~tuned)]
+        rows.append([*shares, mean_over(far, 1, followed & tuned)])
     abouts = {
         "tuning_kept": "Share of tuned units that later prefer the same trial type",
-        "tuning_switched": "Share that later prefer another trial type",
-        "tuning_lost": "Share that are later untuned",
+        "tuning_switched": "Share of tuned units that later prefer another trial type",
+        "tuning_lost": "Share of tuned units that are later untuned",
         "large_shift_fraction": f"Share of peaks that move by more than {LARGE_SHIFT} L",
     }
     return {

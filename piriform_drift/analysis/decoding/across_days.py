@@ -125,9 +125,9 @@ def cross_day_errors(
     [0.0, 0.5, 1.0]
     """
     sessions = checked(sessions)
-    dealt, days = split(sessions, folds), days_of(sessions)
-    weights = np.array([[train.fit(ridge) for train in day.train] for day in dealt])
-    tested = [scores(day.residuals(weights), day.session.target) for day in dealt]
+    folded, days = split(sessions, folds), days_of(sessions)
+    weights = np.array([[train.fit(ridge) for train in day.train] for day in folded])
+    tested = [scores(day.residuals(weights), day.session.target) for day in folded]
     errors = labelled(np.stack(tested, axis=1), train_day=days, test_day=days)
     own = errors["mae"].to_numpy().diagonal()
     errors["increase"] = 100 * (errors["mae"] / np.where(own > 0, own, np.nan) - 1)
@@ -218,9 +218,9 @@ def shuffle_control(
     """
     require_positive(repeats=repeats)
     sessions = checked(sessions)
-    dealt, rng = split(sessions, folds), np.random.default_rng(seed)
+    folded, rng = split(sessions, folds), np.random.default_rng(seed)
     errors = [
-        _relabelled(dealt, np.array([rng.permutation(len(s.cells)) for s in sessions]), ridge)
+        _relabelled(folded, np.array([rng.permutation(len(s.cells)) for s in sessions]), ridge)
         for _ in range(repeats)
     ]
     return labelled(errors, repeat=range(repeats), day=days_of(sessions))

@@ -70,7 +70,7 @@ def _smooth(days: Sequence[Moments], penalty: float) -> np.ndarray:
     In this form nothing of the size of the penalty is ever subtracted, so it may be infinite.
     """
     gram, cross = days[0].gram, days[0].cross
-    # A penalty that the moments' rounding error swamps cannot be told from none.
+    # A penalty below the rounding error of the moments is the same as none.
     if penalty <= np.finfo(float).eps * max(np.trace(day.gram) for day in days):
         return np.array([day.fit() for day in days])
     identity = np.eye(len(gram))

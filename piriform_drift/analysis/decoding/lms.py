@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 _BLOCK = 64
 #: The rule has diverged once an error is this many times any that the first weights make.
-_RUNAWAY = 1e3
+_DIVERGENCE_FACTOR = 1e3
 _RATES_PER_DECADE = 3
 _BISECTIONS = 5
 
@@ -38,7 +38,7 @@ class _Run(NamedTuple):
     diverged: bool
 
 
-class _Learner:
+class _LmsRule:
     """The rule on given sessions, for any rate.
 
     Within a block of samples, each error depends on the earlier ones only through the inner
@@ -69,7 +69,7 @@ class _Learner:
             self._blocks.append([(inputs[s], target[s], inputs[s] @ inputs[s].T) for s in spans])
             self.power = max(self.power, float(np.vdot(inputs, inputs)) / len(target))
             extent = np.abs(target).max() + np.abs(inputs @ self.initial).max()
-            self._largest_error = max(self._largest_error, _RUNAWAY * extent)
+            self._largest_error = max(self._largest_error, _DIVERGENCE_FACTOR * extent)
 
     def run(self, rate: float) -> _Run:
         if not 0 <= rate < np.inf:
@@ -80,8 +80,8 @@ class _Learner:
             for session, blocks in zip(self.sessions, self._blocks, strict=True):
                 parts = []
                 for inputs, target, products in blocks:
-                    stale = target - inputs @ weights
-                    parts.append(dtrsv(rate * products.T, stale, lower=True, diag=True))
+                    before_block = target - inputs @ weights
+                    parts.append(dtrsv(rate * products.T, before_block, lower=True, diag=True))
                     weights += rate * (parts[-1] @ inputs)
                 day = np.concatenate(parts)
                 if not np.abs(day).max() <= self._largest_error:
@@ -155,10 +155,10 @@ def online_lms(
     [1.0, 3.0]
     """
     sessions = checked(sessions)
-    learner, days = _Learner(sessions, pretraining, initial), days_of(sessions)
-    run = learner.run(rate)
-    if run.diverged or rate * learner.power > 1:
-        advice = f"For this activity it must stay well below 2 / tr C = {2 / learner.power:.3g}."
+    rule, days = _LmsRule(sessions, pretraining, initial), days_of(sessions)
+    run = rule.run(rate)
+    if run.diverged or rate * rule.power > 1:
+        advice = f"For this activity it must stay well below 2 / tr C = {2 / rule.power:.3g}."
         if run.diverged:
             day = days[len(run.errors)]
             raise InputError(f"LMS diverged on day {day:g} at the rate {rate:g}. {advice}")
@@ -210,12 +210,14 @@ def lms_tradeoff(
     """
     sessions, rates = checked(sessions, fewest=2), np.ravel(rates).astype(float)
     require_positive(rates=len(rates))
-    learner = _Learner(sessions, pretraining)
-    outcomes = np.array([learner.outcome(rate) for rate in rates])
+    rule = _LmsRule(sessions, pretraining)
+    outcomes = np.array([rule.outcome(rate) for rate in rates])
     found = labelled(outcomes[:, :3], rate=rates).assign(weight_change=("rate", outcomes[:, 3]))
-    fixed = learner.fixed_mse(learner.initial)
-    room = fixed - learner.fixed_mse(fit_concatenated(sessions))
-    relative = 100 * (fixed - found["mse"]) / (room if room > 1e-9 * fixed else np.nan)
+    fixed = rule.fixed_mse(rule.initial)
+    possible_gain = fixed - rule.fixed_mse(fit_concatenated(sessions))
+    relative = (
+        100 * (fixed - found["mse"]) / (possible_gain if possible_gain > 1e-9 * fixed else np.nan)
+    )
     return found.assign(relative_performance=relative)
 
 
@@ -287,13 +289,13 @@ def population_scaling(
         for draw in range(draws if size < total else 1):
             cells = np.sort(rng.choice(total, size, replace=False))
             subset = [session.with_cells(cells) for session in sessions]
-            learner = _Learner(subset, pretraining)
-            fixed, goal = learner.fixed_mse(learner.initial), mse
+            rule = _LmsRule(subset, pretraining)
+            fixed, goal = rule.fixed_mse(rule.initial), mse
             if goal is None:
-                room = max(fixed - learner.fixed_mse(fit_concatenated(subset)), 0)
-                goal = fixed - room * relative_performance / 100
+                possible_gain = max(fixed - rule.fixed_mse(fit_concatenated(subset)), 0)
+                goal = fixed - possible_gain * relative_performance / 100
             suffices = fixed <= goal * (1 + 1e-9)
-            found[:, row, draw:] = 0 if suffices else _slowest(learner, goal, *rates)[:, None]
+            found[:, row, draw:] = 0 if suffices else _slowest(rule, goal, *rates)[:, None]
     dims = ("cells", "draw")
     return xr.Dataset(
         {"rate": (dims, found[0]), "weight_change": (dims, found[1])},
@@ -301,12 +303,12 @@ def population_scaling(
     )
 
 
-def _slowest(learner: _Learner, goal: float, lowest: float, highest: float) -> np.ndarray:
+def _slowest(rule: _LmsRule, goal: float, lowest: float, highest: float) -> np.ndarray:
     """The smallest rate whose MSE is at most `goal`, and its weight change."""
     steps = int(np.ceil(_RATES_PER_DECADE * np.log10(highest / lowest))) + 1
     failed = 0.0
     for rate in np.geomspace(lowest, highest, steps):
-        _, error, _, change = learner.outcome(rate)
+        _, error, _, change = rule.outcome(rate)
         if error <= goal:
             break
         failed = rate
@@ -314,7 +316,7 @@ def _slowest(learner: _Learner, goal: float, lowest: float, highest: float) -> n
         return np.full(2, np.nan)
     for _ in range(_BISECTIONS if failed else 0):
         middle = np.sqrt(failed * rate)
-        _, error, _, its_change = learner.outcome(middle)
+        _, error, _, its_change = rule.outcome(middle)
         if error <= goal:
             rate, change = middle, its_change
         else:

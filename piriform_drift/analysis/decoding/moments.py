@@ -90,7 +90,7 @@ def solve(gram: np.ndarray, cross: np.ndarray, ridge: float = 0.0) -> np.ndarray
 
 def _smallest(covariance: np.ndarray, right: np.ndarray, rounding: np.ndarray) -> np.ndarray:
     factor, failed = lapack.dpotrf(covariance.T, lower=True, clean=False)
-    # Rounding lets some singular matrices through; their pivots give them away.
+    # Rounding lets some singular matrices be factorised, but their pivots are then tiny.
     if not failed and (factor.diagonal() ** 2 > 1e4 * rounding).all():
         return np.asarray(lapack.dpotrs(factor, right.T, lower=True)[0].T)
     values, vectors = np.linalg.eigh(covariance)
@@ -105,10 +105,10 @@ def split_units(session: Session) -> np.ndarray:
 
 
 class Folds:
-    """A session dealt into `count` folds, with the moments of each and of its complement.
+    """A session split into `count` folds, with the moments of each and of its complement.
 
-    Trials are dealt in turn. A session of one trial is cut into blocks. With one fold, training
-    and test are both the whole session.
+    Trials go to the folds in turn. A session of one trial is cut into blocks. With one fold,
+    training and test are both the whole session.
     """
 
     def __init__(self, session: Session, count: int) -> None:
@@ -131,7 +131,7 @@ class Folds:
 
 
 def split(sessions: Sequence[Session], folds: int) -> list[Folds]:
-    """Deal every session into the same number of folds: fewer than `folds` if trials are few."""
+    """Split every session into the same number of folds: fewer than `folds` if trials are few."""
     if folds < 1:
         raise InputError(f"folds should be at least 1, not {folds}.")
     count = min(folds, *(split_units(session).max() + 1 for session in sessions))

@@ -56,8 +56,8 @@ def cross_validate(session: Session, folds: int = 10, ridge: float = 0.0) -> xr.
     >>> round(float(decoding.cross_validate(session)["r2"]), 1)
     0.5
     """
-    (dealt,) = split(checked([session]), folds)
-    residuals = dealt.residuals(np.array([train.fit(ridge) for train in dealt.train]))
+    (folded,) = split(checked([session]), folds)
+    residuals = folded.residuals(np.array([train.fit(ridge) for train in folded.train]))
     errors = labelled(scores(residuals, session.target))
     return errors.assign(prediction=("sample", session.target - residuals))
 
@@ -106,16 +106,16 @@ def random_subsets(
     [0.2, 0.6, 1.0]
     """
     require_positive(draws=draws)
-    (dealt,) = split(checked([session]), folds)
+    (folded,) = split(checked([session]), folds)
     rng, total = np.random.default_rng(seed), len(session.cells)
     sizes = subset_sizes(sizes, total)
     errors = []
     for size in sizes:
-        weights = np.zeros((draws, len(dealt.train), total + 1))
+        weights = np.zeros((draws, len(folded.train), total + 1))
         for drawn in weights:
             cells = rng.choice(total, size, replace=False)
-            drawn[:, [*cells, -1]] = [train.select(cells).fit(ridge) for train in dealt.train]
-        errors.append(scores(dealt.residuals(weights), session.target))
+            drawn[:, [*cells, -1]] = [train.select(cells).fit(ridge) for train in folded.train]
+        errors.append(scores(folded.residuals(weights), session.target))
     return labelled(errors, cells=sizes, draw=range(draws))
 
 
@@ -158,10 +158,10 @@ def greedy_ranking(
     ['b', 'c', 'a']
     """
     check_ridge(ridge)
-    (dealt,) = split(checked([session]), folds)
+    (folded,) = split(checked([session]), folds)
     total = len(session.cells)
     (size,) = subset_sizes([total if size is None else size], total)
-    selection = _Selection(dealt, ridge, size + 1)
+    selection = _Selection(folded, ridge, size + 1)
     selection.add(total)  # The constant.
     order: list[int] = []
     errors = []

@@ -1,4 +1,4 @@
-"""How far released bumps slide, and how soon they come to rest."""
+"""How far bumps slide from their starting places, and how soon they come to rest."""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +7,7 @@ from piriform_drift.analysis.summary import metric, quiet
 
 #: A bump that ends within this many cells of its start counts as stable.
 STABLE = 1.0
-#: The weights under which bumps are released, and how a metric's description ends for each.
+#: The weights under which trials are run, and how a metric's description ends for each.
 STAGES = {
     "before": "under the uncorrected weights",
     "idealized": "after one correction at the idealized bumps",
@@ -32,7 +32,7 @@ def bump_metrics(data: xr.Dataset) -> xr.Dataset:
         "bump_score": (data["score"], "", "overlap of the final state with an idealized bump"),
         "kept_map": (data["kept_map"], "", "share of bumps that stay in their map"),
         "rate_change": (data["rate_change"], "Hz²", "summed squared change of rates in one trial"),
-        "bump_speed": (speed, "cells/s", "speed of a bump against the time since its release"),
+        "bump_speed": (speed, "cells/s", "speed of a bump at each time in the trial"),
         "rate_speed": (data["rate_step"] / interval, "Hz²/s", "mean squared change of the rates"),
     }
     with quiet():

@@ -86,11 +86,11 @@ def survey(
         raw = decoding.prepare(decoding.from_traces(traces, target), longest=LONGEST_TRIAL)
         found = analyses.online(raw)  # First, so that a diverging rate is reported at once.
         found |= analyses.within_days(decoding.prepare(raw, centre=True, centre_target=True))
-        scored = decoding.prepare(raw, zscore=True, centre_target=True)
-        found |= analyses.across_days(scored)
+        zscored = decoding.prepare(raw, zscore=True, centre_target=True)
+        found |= analyses.across_days(zscored)
         by_target.append(xr.Dataset(found))
         if target == targets[0]:
-            others.update(analyses.null(scored, found["cross_day_r2"].to_numpy()))
+            others.update(analyses.null(zscored, found["cross_day_r2"].to_numpy()))
             others.update(analyses.scaling(raw))
             others.update(analyses.alignment(traces, target))
     units = [traces[target].attrs.get("units", "") for target in targets]

@@ -56,9 +56,10 @@ def toy_plate(data: xr.Dataset, metrics: xr.Dataset) -> Plate:
     )
     axes["c"].legend()
     caption = (
-        "(a) One walker from each start, with learning (dark) and, under the same noise, without "
-        "(pale). Squares are starts, stars are ends, and learning pulls towards the dashed line. "
-        f"(b) Their distance from it. (c) The mean over all walkers from x = {starts[-1]:g}, "
-        "against Eq. 41. Error bars are SDs over batches."
+        "(a) One random walk from each starting point, with learning (dark) and without it "
+        "(pale), under the same noise. Squares mark the starts and stars the ends. Learning pulls "
+        "towards the dashed line. (b) The distance of these walks from that line. (c) The "
+        f"squared displacement, averaged over all walks from x = {starts[-1]:g} and compared with "
+        "Eq. 41 of Morales et al. (2024). Error bars are SDs over batches of walks."
     )
     return Plate("figS3-toy", caption, figure)

@@ -80,8 +80,9 @@ def _fields_plate(tuning: Tuning, time: str) -> Plate:
         if d.images:
             draw.colour_bar(d.images[0], d, "response / peak")
         caption = (
-            "(a) Tuning curves, five in colour. (b) Units with a field, sorted by their peak. (c) "
-            "The same units at the end. (d) The units with a field at the end, sorted anew."
+            "(a) The tuning curves, five of them in colour. (b) The units that have a field at "
+            "the start, sorted by the place of their peak. (c) The same units in the same order "
+            "at the end. (d) The units that have a field at the end, sorted again."
         )
     else:
         by_peak = np.argsort(-np.nan_to_num(tuning.peaks[0]))
@@ -99,9 +100,10 @@ def _fields_plate(tuning: Tuning, time: str) -> Plate:
     draw.plot_centroid_paths(tuning, g, time)
     draw.plot_intermittency(tuning, h, time)
     caption += (
-        " (e, f) Similarity of the population's responses, relative to the diagonal of e. (g) "
-        "Centroids of the most active units. (h) A typical unit's peak; silences are shaded. First "
-        "animal."
+        " (e, f) The similarity of the population's responses to each pair of stimuli, relative "
+        "to the mean of the diagonal in (e). (g) The centroids of the most active units over "
+        "time. (h) A typical unit's peak response, shaded where it has no field. All panels show "
+        "the first animal."
     )
     return Plate("fields", caption + _LENGTH, figure)
 
@@ -144,15 +146,17 @@ def _drift_plate(tuning: Tuning, metrics: xr.Dataset, time: str) -> Plate:
     draw.plot_amplitude(tuning, "diffusion", g, time)
     draw.plot_silent_bouts(tuning, h, time)
     caption = (
-        "(a) Population vectors at two times. (b) The similarity matrix against the first one. "
-        "(c) Share of units with a field. (d, e) Shifts of centroids; dashed for unrelated fields. "
-        "(f, g) Time active and diffusion constant of each unit, and (h) durations of silences, in "
-        "the first animal."
+        "(a) The correlation between the population's responses at two times. (b) The correlation "
+        "of the similarity matrix with the first one. (c) The share of units that have a field. "
+        "(d, e) The distances that centroids move. Dashed lines show the distances between "
+        "unrelated fields. (f, g) Each unit's share of time active and its diffusion constant, "
+        "against its peak response. (h) The durations of periods without a field. Panels (f) to "
+        "(h) show the first animal."
     )
     if has(metrics, "tuning_kept") and rest:
-        fates = {f"tuning_{fate}": fate for fate in ("kept", "switched", "lost")}
+        outcomes = {f"tuning_{word}": word for word in ("kept", "switched", "lost")}
         plot_metrics(
-            metrics, fates, rest[0], xlabel=lag, ylabel="share of tuned units", ylim=(0, 1)
+            metrics, outcomes, rest[0], xlabel=lag, ylabel="share of tuned units", ylim=(0, 1)
         )
         plot_metrics(
             metrics,
@@ -162,14 +166,18 @@ def _drift_plate(tuning: Tuning, metrics: xr.Dataset, time: str) -> Plate:
             ylabel="share of large shifts",
             ylim=(0, 1),
         )
-        caption += " (i) What becomes of a unit's preferred trial type. (j) Peaks that move far."
+        caption += (
+            " (i) The shares of tuned units that keep their preferred trial type, switch it, or "
+            "lose their tuning. (j) The share of peaks that move far."
+        )
     elif rest:
         gaps = {"gap_variability_by_time": "fields", "gap_variability_walkers_by_time": "walkers"}
         plot_metrics(metrics, gaps, rest[0], xlabel=clock, ylabel="CV² of gaps", ylim=(0, None))
         metric_panels.plot_shift_correlation(metrics, rest[1])
+        shift_lag = float(metrics["shift_lag"].mean())
         caption += (
-            " (i) Variability of the gaps between neighbouring centroids, and between "
-            "independent walkers. (j) Correlation of two fields' shifts over "
-            f"{float(metrics['shift_lag'].mean()):g} {time}s, beside independent nulls."
+            " (i) The variability of the gaps between neighbouring centroids, and between "
+            "independent random walkers. (j) The correlation of two fields' shifts over "
+            f"{shift_lag:g} {time}s, compared with null models of independent drift."
         )
     return Plate("field-drift", caption + SPREAD + _LENGTH, figure)

@@ -21,11 +21,12 @@ def sliding(data: xr.Dataset, metrics: xr.Dataset) -> Plate:
     draw.plot_settling(metrics, "bump_speed", ax["e"]).legend()
     draw.plot_settling(metrics, "rate_speed", ax["f"])
     caption = (
-        "Bumps slide along their rings until the weights are corrected. (a-c) Every bump of the "
-        "first animal, under the uncorrected weights, after one correction at the idealized bumps, "
-        "and after the iterated correction. (d) Mean distance from the start; dots are animals, "
-        "and below the dotted line bumps count as stable. (e, f) Speed of the bump and mean "
-        f"squared change of the rates (Agmon and Burak 2023, Supplementary Fig. 1). {_BARS}"
+        "Bumps slide along their rings until the weights are corrected. (a-c) The position of "
+        "every bump of the first animal under the uncorrected weights, after one correction at "
+        "the idealized bumps, and after the iterated correction. (d) The mean distance that a "
+        "bump slides in one trial. Dots are animals, and bumps below the dotted line count as "
+        "stable. (e) The speed of the bump and (f) the mean squared change of the rates during a "
+        f"trial (Agmon and Burak 2023, Supplementary Fig. 1). {_BARS}"
     )
     return Plate("sliding", caption, figure)
 
@@ -51,10 +52,11 @@ def landscapes(data: xr.Dataset, metrics: xr.Dataset, warm_start: bool) -> Plate
     lines = ax["a"].get_legend_handles_labels()
     figure.legend(*lines, loc="outside upper center", ncols=min(len(labels), 8))
     caption = (
-        "The energy of the constrained minima flattens round by round (Agmon and Burak 2023, "
-        "Supplementary Fig. 3). (a, b) The first animal's first map, and all its maps end to end. "
-        "(c, d) The same from round 1 on. (e, f) The last round alone. (g) SD over all states; "
-        "grey lines are animals, and round 0 is the start of the iteration."
+        "Each round of correction makes the energy flatter (Agmon and Burak 2023, Supplementary "
+        "Fig. 3). The curves show the least energy of a bump that is held at each place, in the "
+        "first animal. (a) The first map, and (b) all maps end to end. (c, d) The same curves "
+        "from round 1 on. (e, f) The last round alone. (g) The SD of the energy over all places "
+        "and maps. Grey lines are animals, and round 0 is the start of the iteration."
     )
     return Plate("landscapes", caption, figure)
 
@@ -65,11 +67,12 @@ def descent(data: xr.Dataset) -> Plate:
     draw.plot_descent(first["descent_shift"], ax["a"])
     draw.plot_sections(first["energy_section"], ax["b"])
     caption = (
-        "Constrained descent finds a minimum without moving the bump (Agmon and Burak 2023, "
-        "Supplementary Fig. 2). (a) The same bumps descend the uncorrected energy with their "
-        "centre held, and free. (b) The corrected energy around one minimum, along the ring and "
-        "in random directions that keep the centre. Energies are made equal at whole places only, "
-        "so a slight slope remains along the ring."
+        "Constrained descent finds a minimum of the energy without moving the bump (Agmon and "
+        "Burak 2023, Supplementary Fig. 2). (a) The same bumps descend the uncorrected energy "
+        "twice, once with their centre held in place and once free to move. (b) The corrected "
+        "energy around one minimum, along the ring and in random directions that do not move the "
+        "centre. A slight slope remains along the ring, because the energies are made equal only "
+        "at the cells' own places."
     )
     return Plate("descent", caption, figure)
 
@@ -81,10 +84,12 @@ def load(metrics: xr.Dataset) -> Plate:
     for name, measure in zip("bcd", ("bump_score", "stable_fraction", "rate_change"), strict=True):
         draw.plot_against_maps(metrics, measure, ax[name])
     caption = (
-        "More maps loosen and then dissolve the bumps. (a) Drift by bump score and by the phase "
-        "of the population vector (Agmon and Burak 2023, Supplementary Fig. 4); the axis is linear "
-        "below the dotted line, where bumps count as stable. (b) Final bump score. (c) Share of "
-        f"stable bumps. (d) Squared change of the rates, summed over cells. {_BARS}"
+        "As more maps are stored, bumps first slide further and then lose their shape. (a) The "
+        "distance that a bump slides, with its place read from the bump score or from the phase "
+        "of the population vector (Agmon and Burak 2023, Supplementary Fig. 4). Below the dotted "
+        "line, bumps count as stable and the axis is linear. (b) The bump score at the end of a "
+        "trial. (c) The share of stable bumps. (d) The squared change of the rates over a trial, "
+        f"summed over cells. {_BARS}"
     )
     return Plate("load", caption, figure)
 
@@ -99,8 +104,9 @@ def settling(metrics: xr.Dataset, loads: list[int]) -> Plate:
         ax[upper].set_title(counted(maps, "map"))
     ax["a"].legend()
     caption = (
-        "Activity settles within seconds (Agmon and Burak 2023, Supplementary Fig. 1). Top: speed "
-        f"of the bump. Bottom: mean squared change of the rates between readings. {_BARS}"
+        "Activity settles within seconds (Agmon and Burak 2023, Supplementary Fig. 1). The top "
+        "row shows the speed of the bump. The bottom row shows the mean squared change of the "
+        f"rates between successive samples. {_BARS}"
     )
     return Plate("settling", caption, figure)
 
@@ -114,9 +120,9 @@ def days(metrics: xr.Dataset) -> Plate:
     ax["a"].axhline(uncorrected, color=BLUE, linestyle="--", label="never corrected")
     draw.mark_stable(ax["a"]).legend(loc="best")
     caption = (
-        "Corrected weights follow the drift rule, with no further correction. (a) Distance that a "
-        "bump slides within one trial; below the dotted line bumps count as stable. (b) Share of "
-        "stable bumps. (c) SD of the energy of the states that were minima on day 0. (d) Final "
-        f"bump score. {_BARS}"
+        "The weights are corrected once, and then fluctuate by the drift rule. (a) The distance "
+        "that a bump slides within one trial. Bumps below the dotted line count as stable. (b) "
+        "The share of stable bumps. (c) The SD of the energy of the states that were minima on "
+        f"day 0. (d) The bump score at the end of a trial. {_BARS}"
     )
     return Plate("days", caption, figure)

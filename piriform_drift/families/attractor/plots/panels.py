@@ -33,7 +33,7 @@ def _stages_in(metrics: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
 
 
 def _log_y(ax: Axes, values: xr.DataArray) -> None:
-    """With one map there is only rounding error, which a logarithmic axis would blow up."""
+    """With one map there is only rounding error, which a logarithmic axis would magnify."""
     if values.max() > 1e-6:
         ax.set_yscale("log")
 
@@ -69,7 +69,7 @@ def plot_stages(metrics: xr.Dataset, name: str, ax: Axes) -> Axes:
 
 
 def plot_settling(metrics: xr.Dataset, name: str, ax: Axes) -> Axes:
-    """Draw a rate of change against the time since release."""
+    """Draw a rate of change against the time in the trial."""
     for stage, values in _stages_in(metrics, name).items():
         plot_mean(ax, values, "ci95", markersize=2, **_STAGES[stage])
     ax.set(xlabel="time (s)", xlim=(0, None))

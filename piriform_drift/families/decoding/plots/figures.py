@@ -14,7 +14,7 @@ from piriform_drift.plots.style import PAGE_WIDTH, letter, literal
 
 Panel = Callable[[Axes, xr.Dataset], Axes]
 _ROW_HEIGHT = 1.65
-_SPREAD = "Error bars and grey bands are SD over animals; grey lines are single animals."
+_SPREAD = "Error bars and grey bands are SDs over animals, and grey lines are single animals."
 
 
 def decoding_plates(found: xr.Dataset, label: str) -> Iterator[Plate]:
@@ -57,10 +57,11 @@ def decoding_plates(found: xr.Dataset, label: str) -> Iterator[Plate]:
 
     yield plate(
         "fig2-daily-decoders",
-        "After Fig. 2: a linear decoder for each day. (a) Held-out trials of one animal. (b) "
-        "Cross-validated mean absolute error (MAE). (c) Random sets of cells on the first day, "
-        "with a qualitative extrapolation and its SD. (d) The best cells, chosen greedily each "
-        "day. (e) The share of cells that stays among the best.",
+        "A linear decoder is fitted to each day, as in Fig. 2 of Rule et al. (2020). (a) The "
+        "actual and decoded target in held-out trials of one animal. (b) The cross-validated mean "
+        "absolute error (MAE). (c) The error of random sets of cells on the first day, with a "
+        "qualitative extrapolation and its SD. (d) The error of the best cells, which are chosen "
+        "one by one on each day. (e) The share of cells that are among the best on every day.",
         [
             panels.plot_example,
             panels.plot_daily_error,
@@ -71,20 +72,23 @@ def decoding_plates(found: xr.Dataset, label: str) -> Iterator[Plate]:
     )
     yield plate(
         "fig3-fixed-decoders",
-        "After Fig. 3: fixed weights across days. (a) One day's decoder on other days. (b) One "
-        "decoder for all days, against daily ones and against days with shuffled cells. (c) The "
-        f"decay of (a) in per cent. (d) The concatenated decoder of {first} against the null "
-        "model of random drift. (e) The R² to which the null was matched, and what it achieved.",
+        "Fixed weights are used across days, as in Fig. 3 of Rule et al. (2020). (a) The error of "
+        "one day's decoder on other days. (b) The error of one concatenated decoder for all "
+        "days, compared with daily decoders and with a control in which each day's cells are "
+        "shuffled. (c) The rise of the error in (a), in per cent. (d) The concatenated decoder of "
+        f"{first}, compared with the null model of random drift. (e) The R² to which the null "
+        "model was matched, and the R² that it achieved.",
         [panels.plot_decay, panels.plot_decoders],
         [panels.plot_relative_decay, panels.plot_null, panels.plot_null_calibration],
     )
     yield plate(
         "fig4-constrained-decoders",
-        "After Fig. 4 and its supplement. (a) Held-out error against weight change, as the "
-        "penalty on change falls. (b, c) Alignment of one day's drift with noise and with coding "
-        "directions, beside the 95th percentile for random drift and the value between two "
-        f"halves of one day, where nothing drifts. (d) The null model of {first} with drift "
-        "confined to a subspace.",
+        "Weight changes are penalised and the direction of drift is measured, as in Fig. 4 of "
+        "Rule et al. (2020) and its supplement. (a) The held-out error against the weight change, "
+        "as the penalty on change falls. (b, c) The alignment of one day's drift with the "
+        "directions of noise and of coding. Beside it are the 95th percentile for random drift, "
+        "and the value between two halves of one day, in which nothing drifts. (d) The null model "
+        f"of {first}, with drift confined to a subspace.",
         [panels.plot_constrained],
         [
             partial(panels.plot_alignment, direction="noise"),
@@ -94,11 +98,13 @@ def decoding_plates(found: xr.Dataset, label: str) -> Iterator[Plate]:
     )
     yield plate(
         "fig5-online-learning",
-        "After Fig. 5 and its supplements: the LMS rule. (a) One animal on the last day. (b) "
-        "Error of the first day's fixed decoder, the concatenated decoder and LMS. (c) Error "
-        "after the first day against weight change, over learning rates from zero upward. (d, "
-        f"e) The same against the rate. (f) The change with which LMS decodes {first} as well as "
-        "the concatenated decoder does from a quarter of the cells, where some rate achieves that.",
+        "A decoder learns online by the least-mean-squares (LMS) rule, as in Fig. 5 of Rule et "
+        "al. (2020) and its supplements. (a) The actual and decoded target of one animal on the "
+        "last day. (b) The errors of the first day's fixed decoder, the concatenated decoder and "
+        "LMS. (c) The error after the first day against the weight change, for learning rates "
+        "from zero upward. (d, e) The error and the weight change against the learning rate. (f) "
+        f"The weight change that LMS needs to decode {first} as well as the concatenated decoder "
+        "does from a quarter of the cells. Cases in which no rate achieves that are left out.",
         [panels.plot_readout_example, panels.plot_readouts, panels.plot_tradeoff],
         [panels.plot_lms_error, panels.plot_lms_change, panels.plot_scaling],
     )

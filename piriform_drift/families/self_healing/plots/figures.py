@@ -16,11 +16,11 @@ from piriform_drift.plots.plate import Plate
 
 _GUIDE: dict[str, Any] = {"color": style.GREY, "linewidth": 0.6, "linestyle": ":", "zorder": 0}
 
-_SWITCHED = " (d) The same after most inputs switch at once and the readout adapts."
+_SWITCHED = " (d) The tuning after most inputs change at once and the readout adapts."
 
 
 def encoder_plate(data: xr.Dataset, metrics: xr.Dataset, alpha: float | None) -> Plate:
-    """`alpha` is the daily share of renewal, if the weights follow Eq. 16."""
+    """`alpha` is the share of the weights' variance that is new each day, under Eq. 16."""
     figure, axes = style.panels("aABC;bDEF;ccdd", height=5.2)
     rates, time = data["response"].isel(animal=0), _time(data)
     low, high = np.quantile(rates, [0, 0.998])
@@ -58,10 +58,11 @@ def encoder_plate(data: xr.Dataset, metrics: xr.Dataset, alpha: float | None) ->
     axes["d"].set(xlabel="move of a peak in one step (bins)", ylabel="share", yscale="log")
     return Plate(
         "encoder",
-        "The drifting encoder (compare Rule and O'Leary 2021, Fig. 1e, f). (a) Tuning of single "
-        "cells over time. (b) The population, in the order of its first peaks. (c) The "
-        "activations forget smoothly. (d) Peaks mostly stay, and sometimes jump. (c, d) show the "
-        "mean and SD over animals.",
+        "The encoding cells' tuning drifts (compare Rule and O'Leary 2021, Fig. 1e, f). (a) The "
+        "tuning of single cells over time. (b) The whole population, with the cells sorted by "
+        "their first peaks. (c) The correlation of the activations falls smoothly with the lag. "
+        "(d) A cell's peak usually stays in place, and sometimes jumps. Panels (c) and (d) show "
+        "the mean and SD over animals.",
         figure,
     )
 
@@ -70,7 +71,7 @@ def stability_plate(data: xr.Dataset) -> Plate:
     figure, axes = style.panels("abc", height=2.3)
     labels = {
         "stability": "stability",
-        "rotated_stability": "stability, rotation forgiven",
+        "rotated_stability": "stability after rotation",
         "amplitude": "amplitude (share of first)",
     }
     for (name, label), ax in zip(labels.items(), axes.values(), strict=True):
@@ -80,24 +81,26 @@ def stability_plate(data: xr.Dataset) -> Plate:
     _legend(figure)
     return Plate(
         "stability",
-        "(a) Correlation of each readout cell's tuning with its first. (b) The same after the best "
-        "rotation of the whole code. (c) SD of the output over the ring. Medians and quartiles "
-        f"over {data.sizes['animal']} animals; a lifetime ends at the dotted line in (a).",
+        "(a) The correlation of each readout cell's tuning with its initial tuning. A readout's "
+        "lifetime ends when this falls below the dotted line. (b) The same correlation after the "
+        "whole code is rotated round the ring by the angle that fits best. (c) The SD of the "
+        "output over the ring, as a share of its initial value. Lines and bands are medians and "
+        f"quartiles over {data.sizes['animal']} animals.",
         figure,
     )
 
 
 def tuning_plate(data: xr.Dataset, details: xr.Dataset) -> Plate:
-    looks, switched = panels.looks(data["response"]), "switched_response" in data
+    lines, switched = panels.looks(data["response"]), "switched_response" in data
     figure = Figure(figsize=(style.PAGE_WIDTH, 1.55 * (3 + switched)), layout="constrained")
-    grid = figure.subplots(3 + switched, len(looks), squeeze=False)
+    grid = figure.subplots(3 + switched, len(lines), squeeze=False)
     few = details["unit"].to_numpy()[:: 1 + (details.sizes["unit"] > 4)]
-    for (name, look), column in zip(looks.items(), grid.T, strict=True):
+    for (name, line), column in zip(lines.items(), grid.T, strict=True):
         tuning, own = details["tuning"].sel(readout=name), data.isel(animal=0).sel(readout=name)
         cell = tuning.isel(unit=tuning.sizes["unit"] // 2)
         cell = cell / (abs(cell[0]).max() or 1)
         low = -1.2 if details["tuning"].min() < 0 else 0
-        panels.plot_tuning_history(cell, column[0], vmin=low, vmax=1.2).set_title(look["label"])
+        panels.plot_tuning_history(cell, column[0], vmin=low, vmax=1.2).set_title(line["label"])
         panels.plot_peaks(tuning, column[1])
         first, last = own["response"].sel(unit=few).to_numpy()[[0, -1]]
         panels.plot_curves(first, last, column[2])
@@ -121,8 +124,8 @@ def redundancy_plate(metrics: xr.Dataset, days: int) -> Plate:
     figure, axes = style.panels("A", height=2.6, width=style.PAGE_WIDTH / 2)
     errors, ax = metrics["error_by_size"], axes["A"]
     sizes = errors["size"].to_numpy()
-    for name, look in panels.looks(errors).items():
-        style.plot_mean(ax, errors.sel(readout=name), "ci95", **look)
+    for name, line in panels.looks(errors).items():
+        style.plot_mean(ax, errors.sel(readout=name), "ci95", **line)
     start = float(errors.isel(size=0).mean())
     guide: dict[str, Any] = _GUIDE | {"label": "slope −1"}
     ax.plot(sizes, start * sizes[0] / sizes, **guide)
@@ -132,8 +135,9 @@ def redundancy_plate(metrics: xr.Dataset, days: int) -> Plate:
     ax.legend()
     return Plate(
         "redundancy",
-        "Larger drifting populations are tracked better. The error is one minus the cosine "
-        "between the direction that a cell reads last and first: means with 95% intervals.",
+        "A readout follows a larger drifting population better. The error is one minus the cosine "
+        "between the direction that a cell reads out at the end and the one that it read out at "
+        "first. Points are means with 95% intervals.",
         figure,
     )
 
@@ -143,12 +147,12 @@ def attachment_plate(metrics: xr.Dataset, time: str) -> Plate:
     for name, ax in zip(("accuracy", "stability"), axes.values(), strict=False):
         panels.plot_scores(metrics[f"{name}_by_day"], ax, "sd")
         ax.set(xlabel=style.literal(time), ylabel=name)
-    ax, looks = axes["c"], panels.looks(metrics["accuracy_by_day"])
-    late = np.array([metrics[f"accuracy_{name}"] for name in looks])
+    ax, lines = axes["c"], panels.looks(metrics["accuracy_by_day"])
+    late = np.array([metrics[f"accuracy_{name}"] for name in lines])
     ax.plot(late, color=style.GREY, linewidth=0.4, zorder=1)
-    for place, (values, look) in enumerate(zip(late, looks.values(), strict=True)):
-        ax.plot(np.full(len(values), place), values, "o", color=look["color"])
-    ax.set_xticks(range(len(looks)), map(style.literal, looks), rotation=45, ha="right")
+    for place, (values, line) in enumerate(zip(late, lines.values(), strict=True)):
+        ax.plot(np.full(len(values), place), values, "o", color=line["color"])
+    ax.set_xticks(range(len(lines)), map(style.literal, lines), rotation=45, ha="right")
     ax.set_ylabel("accuracy, last quarter")
     for name in "ac":
         axes[name].axhline(float(metrics["accuracy_chance"].mean()), **_GUIDE)
@@ -156,10 +160,11 @@ def attachment_plate(metrics: xr.Dataset, time: str) -> Plate:
     _legend(figure)
     return Plate(
         "readouts",
-        "Readouts trained on the first day. (a) Share of test trials named rightly; the dotted "
-        "line is chance. (b) Correlation of each cell's tuning with its first. Both show the mean "
-        "and SD over animals. (c) Each animal's late accuracy. Only the taught readouts are told "
-        "the stimulus after the first day.",
+        "The readouts are trained on the first day. (a) The share of test trials on which the "
+        "stimulus is named correctly. The dotted line is chance. (b) The correlation of each "
+        "cell's tuning with its initial tuning. Both panels show the mean and SD over animals. "
+        "(c) Each animal's accuracy over the last quarter of the days. Only the supervised "
+        "readouts are told the stimulus after the first day.",
         figure,
     )
 

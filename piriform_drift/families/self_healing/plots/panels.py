@@ -19,8 +19,8 @@ _KNOWN = {
     "recurrent": ("recurrent", style.VERMILION),
     "filter": ("filter", style.SKY),
     "filter_gain": ("filter with gain", style.PURPLE),
-    "lms": ("LMS (taught)", style.PURPLE),
-    "refitted": ("refitted daily (taught)", style.GREY),
+    "lms": ("LMS (supervised)", style.PURPLE),
+    "refitted": ("refitted daily (supervised)", style.GREY),
 }
 # Filtering has the same stability with and without gain, so one line would hide the other.
 _DASHED = ("filter_gain", "lms", "refitted")

@@ -36,10 +36,12 @@ def track_plate(
     plot_levy_walk(null, b)
     plot_shift_correlation(metrics, c)
     caption = (
-        "(a) Five grid cells along the track. (b) The Lévy walk's steps, and its shifts between "
-        "reflecting ends. (c) Correlation of two fields' shifts against their distance. Cells "
-        "shifted in time, and walkers with the fields' steps or Lévy steps, drift independently. "
-        "Detrended: less the mean shift from each starting place."
+        "(a) The rates of five grid cells along the track. (b) The sizes of the Lévy walk's "
+        "steps, and of the shifts that they cause between reflecting ends. (c) The correlation of "
+        "two fields' shifts against the distance between them. Three null models drift "
+        "independently: cells that are shifted in time, random walkers with the fields' steps, "
+        "and walkers with Lévy steps. For the detrended curve, the mean shift from each starting "
+        "place is subtracted first."
     )
     return Plate("track-nulls", caption + SPREAD, figure)
 
@@ -70,8 +72,8 @@ def scaling_plate(metrics: xr.Dataset) -> Plate:
         else:
             ax.set_ylim(0, max(1.05, ax.get_ylim()[1]))
     caption = (
-        "Fields against the size of the population and the synaptic noise. D is the diffusion "
-        "constant of centroids, from successive snapshots."
+        "How the fields depend on the number of cells and on the synaptic noise. D is the "
+        "diffusion constant of the fields' centroids, measured between successive snapshots."
     )
     return Plate("scaling", caption + SPREAD, figure)
 
@@ -95,7 +97,9 @@ def unplaced_plate(data: xr.Dataset, metrics: xr.Dataset) -> Plate:
     }
     plot_course(metrics, curves, "correlation", c, "step")
     caption = (
-        "(a, b) The first animal's responses at the start and the end, in one order. (c) "
-        "Correlation between snapshots. (d, e) Similarity of the population's responses."
+        "(a, b) The first animal's responses at the start and the end, with the units in the same "
+        "order. (c) The correlation between snapshots against their interval. (d, e) The "
+        "similarity of the population's responses to each pair of stimuli, at the start and the "
+        "end."
     )
     return Plate("responses", caption + SPREAD, figure)

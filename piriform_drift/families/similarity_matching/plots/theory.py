@@ -104,12 +104,14 @@ def subspace_plate(data: xr.Dataset, metrics: xr.Dataset) -> Plate:
     plot_against_theory(metrics["diffusion_grid"], metrics["theory"], "eta", i)
     plot_spectra(metrics, j)
     caption = (
-        "(a) Error of the projection onto the principal subspace. (b) The response to one "
-        "stimulus. (c) Relative change of the similarity matrix, (d, e) shown at the start and the "
-        "end. (f) The response of b walks on a sphere, from dark to light. (g) All probes at the "
-        "start (blue) and the end (orange). (h) Rotation of the code in each animal, and its fit. "
-        "(i) Rotational diffusion against noise and (j), at the slow learning rate, for other "
-        "spectra; lines are Eq. 5."
+        "(a) The error of the learned projection onto the principal subspace. (b) Each cell's "
+        "response to one stimulus. (c) The relative change of the similarity matrix. (d, e) That "
+        "matrix at the start and the end. (f) The response in (b) moves at random on a sphere, "
+        "with time running from dark to light. (g) The responses to all probe stimuli at the "
+        "start (blue) and the end (orange). (h) The squared angle by which the code rotates in "
+        "each animal, with a fitted line. (i) The rotational diffusion constant against the "
+        "noise. (j) The same constant for inputs with other eigenvalue spectra, at the slow "
+        "learning rate. Lines in (i) and (j) are Eq. 5 of Qin et al. (2021)."
     )
     return Plate("subspace", caption + SPREAD, figure)
 
@@ -121,8 +123,9 @@ def controls_plate(data: xr.Dataset) -> Plate:
         plot_components(own["example"], upper).set_title(title)
         plot_components(abs(own["cosine"]), lower).set(ylabel="alignment, |cosine|", ylim=(0, 1.05))
     caption = (
-        "(a-c) The response to one stimulus under the same noise, in a network with many optima "
-        "and in two with one. (d-f) Alignment of each cell's filter with its eigenvector. First "
+        "(a-c) Each cell's response to one stimulus, in three networks with the same noise. The "
+        "first network has many equally good solutions, and the other two have only one. (d-f) "
+        "The alignment of each cell's filter with its eigenvector. All panels show the first "
         "animal."
     )
     return Plate("controls", caption, figure)
@@ -142,8 +145,9 @@ def single_field_plate(data: xr.Dataset, metrics: xr.Dataset) -> Plate:
     c.set(xlabel="learning rate η", ylabel=_DIFFUSION, xscale="log", yscale="log")
     plot_against_theory(metrics["diffusion_by_sigma"], metrics["theory_by_sigma"], "noise_eta", d)
     caption = (
-        "(a) The field at the start, middle and end of a run, from dark to light. (b) Its "
-        "centroid; L is the ring's circumference. (c) Its diffusion constant against the learning "
-        "rate, without noise, and (d) against the noise. Lines are Eq. 9."
+        "(a) The field at the start, middle and end of a run, from dark to light. (b) The field's "
+        "centroid, where L is the ring's circumference. (c) Its diffusion constant against the "
+        "learning rate, without noise. (d) Its diffusion constant against the noise. Lines are "
+        "Eq. 9 of Qin et al. (2021)."
     )
     return Plate("single-field", caption + SPREAD, figure)
