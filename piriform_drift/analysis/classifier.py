@@ -17,7 +17,7 @@ _MOST_TRAINING_DAYS = 8
 
 
 def cross_day_accuracy(vectors: np.ndarray) -> np.ndarray:
-    """The share of trials that the nearest centroid names rightly: (training day, test day).
+    """The share of trials that the nearest centroid classifies correctly: (training day, test day).
 
     `vectors` are (day, stimulus, trial, feature). On the training day, each trial is left out of
     its own centroid. In a long series only a few days train, and the other rows are NaN.

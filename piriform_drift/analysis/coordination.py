@@ -79,10 +79,18 @@ def shift_correlation(
     return xr.DataArray(values, {"distance": centres})
 
 
+def _like_the_first(matrices: np.ndarray) -> np.ndarray:
+    entries = matrices[:, *np.triu_indices(matrices.shape[1], 1)]
+    return np.asarray(correlations(entries[:1], entries[1:])[0])
+
+
 def similarity_metrics(tuning: Tuning, surrogate: Tuning) -> dict[str, xr.DataArray]:
     matrices = similarity_matrices(tuning.curves)
-    entries = matrices[:, *np.triu_indices(matrices.shape[1], 1)]
-    kept = correlations(entries[:1], entries[1:])[0]
+    kept = _like_the_first(matrices)
+    known = np.isfinite(tuning.curves)
+    for day in np.flatnonzero((known != known[0]).any(axis=(1, 2))):
+        shared = np.where(known[0] & known[day], tuning.curves[[0, day]], np.nan)
+        kept[day - 1] = _like_the_first(similarity_matrices(shared))[0]
     about = "Correlation of the similarity matrix with the first one"
     return {
         "similarity_correlation": metric(mean_over(kept, 0), "", about),

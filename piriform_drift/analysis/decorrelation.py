@@ -27,7 +27,8 @@ FAINTEST = 4
 LEAST_CORRELATION = 0.1
 # A warning needs this many standard errors, and this much correlation at stake.
 _SIGNIFICANT, _NOTICEABLE = 3, 0.02
-_MOST_JACKKNIFED = 2e9
+# Each block of units has its own matrix of days, so a longer series does without them.
+_MOST_DAYS_WITH_BLOCKS = 200
 
 
 @dataclass(frozen=True)
@@ -177,8 +178,7 @@ def _half_life(rate: np.ndarray) -> np.ndarray:
 def _pools(data: xr.Dataset, conditions: list[Condition]) -> dict[str, Pool]:
     """Return a pool for each of `KINDS` that the data have, and one for each group of stimuli."""
     groups = {f"group {each.group}": each.stimuli for each in conditions}
-    work = data["response"].size / data.sizes["unit"] / data.sizes["trial"] * data.sizes["day"]
-    blocks = correction.BLOCKS if work * correction.BLOCKS < _MOST_JACKKNIFED else 0
+    blocks = correction.BLOCKS if data.sizes["day"] <= _MOST_DAYS_WITH_BLOCKS else 0
     found: list[tuple[np.ndarray, dict[str, np.ndarray]]] = []
     for index in range(data.sizes["animal"]):
         animal = correction.recorded_days(data.isel(animal=index))

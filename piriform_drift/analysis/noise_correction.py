@@ -15,7 +15,7 @@ from piriform_drift.analysis.pairs import pooled
 from piriform_drift.analysis.population import FEWEST_SHARED, during_stimulus, mean_over
 from piriform_drift.analysis.summary import quiet
 
-#: The units are dealt into this many blocks, each of which the jackknife leaves out in turn.
+#: The units are split into this many blocks, each of which the jackknife leaves out in turn.
 BLOCKS = 20
 # A day's variance is well known if it exceeds its standard error this many times.
 _WELL_KNOWN = 5
@@ -122,19 +122,17 @@ def covariances(mean: np.ndarray, noise: np.ndarray, blocks: int) -> np.ndarray:
     found = np.zeros((3, 1 + blocks, days, days))
     # Removing the means first spares the sums of squares a cancellation.
     mean = mean - mean_over(mean, -1)[..., None]
-    size = max(1, _MOST_AT_ONCE // (days * max(days, units)))
+    size = max(1, _MOST_AT_ONCE // (days * max(days * (1 + blocks), units)))
     for start in range(0, stimuli, size):
-        x, q = (each[:, start : start + size].swapaxes(0, 1) for each in (mean, noise))
-        total = _sums(x, q)
-        enough = total[0] >= FEWEST_SHARED
-        for k in range(1 + blocks):
-            block = np.s_[..., k - 1 :: max(blocks, 1)]
-            n, sum_x, xx, xy, sum_q, qq = total - _sums(x[block], q[block]) if k else total
-            with quiet():
-                covariance = (xy - sum_x * sum_x.swapaxes(1, 2) / n) / (n - 1)
-                variance = (xx - sum_x**2 / n) / (n - 1) - sum_q / n
-                terms = np.array([covariance, variance, 2 * qq / n**2])
-            found[:, k] += np.sum(terms, axis=1, where=enough & np.isfinite(terms))
+        by_block = _sums(
+            *(_in_blocks(each[:, start : start + size], blocks) for each in (mean, noise))
+        )
+        total = by_block.sum(axis=1, keepdims=True)
+        n, x, xx, xy, q, qq = np.concatenate([total, total - by_block[:, :blocks]], axis=1)
+        with quiet():
+            covariance = (xy - x * x.swapaxes(-1, -2) / n) / (n - 1)
+            terms = np.array([covariance, (xx - x**2 / n) / (n - 1) - q / n, 2 * qq / n**2])
+        found += np.sum(terms, axis=2, where=(n[0] >= FEWEST_SHARED) & np.isfinite(terms))
     covariance, own, error = found
     other, other_error = own.swapaxes(1, 2), error.swapaxes(1, 2)
     # The geometric mean ignores a change of gain, but needs two variances that are well above 0.
@@ -144,11 +142,21 @@ def covariances(mean: np.ndarray, noise: np.ndarray, blocks: int) -> np.ndarray:
     return np.array([covariance, variance, (error + other_error) / 2])
 
 
+def _in_blocks(values: np.ndarray, blocks: int) -> np.ndarray:
+    """(block, stimulus, day, unit): the units of (day, stimulus, unit) `values`, taken in turns."""
+    blocks = max(blocks, 1)
+    padded = np.pad(
+        values, [(0, 0), (0, 0), (0, -values.shape[2] % blocks)], constant_values=np.nan
+    )
+    split = padded.reshape(*values.shape[:2], padded.shape[2] // blocks, blocks)
+    return np.ascontiguousarray(split.transpose(3, 1, 0, 2))
+
+
 def _sums(x: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """(6, stimulus, day, other day): sums over the units that the other day has too."""
+    """(6, ..., day, other day): sums over the units that the other day has too."""
     known = np.isfinite(x + q)
-    x, q, shared = np.where(known, x, 0), np.where(known, q, 0), known.swapaxes(1, 2).astype(float)
-    products = x @ x.swapaxes(1, 2)
+    x, q, known = np.where(known, x, 0), np.where(known, q, 0), known.astype(float)
+    shared, products = known.swapaxes(-1, -2), x @ x.swapaxes(-1, -2)
     return np.array(
         [known @ shared, x @ shared, x**2 @ shared, products, q @ shared, q**2 @ shared]
     )

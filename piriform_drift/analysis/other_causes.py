@@ -32,7 +32,8 @@ def other_causes(responses: xr.Dataset | xr.DataArray) -> list[str]:
         animal = recorded_days(data.isel(animal=index))
         days = [f"{time} {day:g}" for day in animal["day"].to_numpy()]
         found = {"zeros": _zeros(animal), "unrelated": _unrelated(animal, days)}
-        if animal.sizes["trial"] > 1:
+        # With the wrong cells matched, their baselines would seem to change too.
+        if animal.sizes["trial"] > 1 and not found["unrelated"]:
             trials = Responses.of(animal)
             found |= {"baselines": _baselines(trials, days), "gain": _gain(trials.evoked, days)}
         for sign, warning in found.items():

@@ -41,7 +41,7 @@ def between_stimuli(compare: Comparison, first: np.ndarray, second: np.ndarray) 
     return compare(first[:, chosen], second[:, chosen])[:, ~np.eye(len(chosen), dtype=bool)]
 
 
-def within_day_angles(population: Population, stimuli: slice = slice(None)) -> np.ndarray:
+def within_day_angles(population: Population, stimuli: slice | np.ndarray) -> np.ndarray:
     """The within-day angle that belongs to each pair of days: (stimulus, day, day).
 
     It is the mean over all days, as published. If the units differ between days, it is the mean of
@@ -49,7 +49,8 @@ def within_day_angles(population: Population, stimuli: slice = slice(None)) -> n
     """
     odd, even = (half[:, stimuli].swapaxes(0, 1) for half in population.halves)
     if not population.is_ragged:
-        return mean_over(angles(odd[..., None, :], even[..., None, :]), 1)
+        overall = mean_over(angles(odd[..., None, :], even[..., None, :]), 1)
+        return np.broadcast_to(overall, (len(odd), odd.shape[1], odd.shape[1]))
     both = np.isfinite(odd + even)
     shared = np.isfinite(population.mean[:, stimuli]).transpose(1, 2, 0).astype(float)
     xx, yy, xy = (np.where(both, each, 0) @ shared for each in (odd**2, even**2, odd * even))

@@ -207,9 +207,11 @@ def plot_angle_distributions(animals: Sequence[Population], ax: Axes, time: str 
         noise = similarity.within_days(angles, each)
         floor = mean_over(noise, (0, 1))
         within.append(noise.ravel() - floor)
-        mean = each.mean[some][:, evenly_chosen(len(each.stimuli), 64)]
+        stimuli = evenly_chosen(len(each.stimuli), 64)
+        mean = each.mean[some][:, stimuli]
         others.append(similarity.between_stimuli(angles, mean, mean).ravel() - floor)
-        matrix = similarity.across_days(angles, mean, mean) - floor
+        references = each.comparable(similarity.within_day_angles(each, stimuli))
+        matrix = similarity.across_days(angles, mean, mean) - references[:, some[:, None], some]
         for p, q in zip(*np.triu_indices(len(some), 1), strict=True):
             gap = round(float(each.days[some[q]] - each.days[some[p]]), 9)
             between.setdefault(gap, []).append(matrix[:, p, q])

@@ -176,3 +176,92 @@ def test_a_contrast_pairs_animals_across_cohorts():
         ("animal", "condition"),
     )
     assert contrast(values, "A x", "B x") == pytest.approx((-2, 12.706), abs=1e-3)
+
+
+def test_within_day_correlations_are_those_of_alternate_trials():
+    rates = np.random.default_rng(0).normal(size=(2, 1, 5)) + np.random.default_rng(1).normal(
+        size=(2, 2, 5, 5)
+    )
+    found = measure(rates, [0, 1])
+    odd, even = rates[:, :, ::2].mean(axis=2), rates[:, :, 1::2].mean(axis=2)
+
+    def r(a, b):
+        return np.corrcoef(a.ravel(), b.ravel())[0, 1]
+
+    same = [[r(odd[d, s], even[d, s]) for s in (0, 1)] for d in (0, 1)]
+    other = [r(odd[d, s], even[d, 1 - s]) for s in (0, 1) for d in (0, 1)]
+    assert found["within_day_correlation_by_day"] == pytest.approx(np.mean(same, axis=1))
+    assert found["within_day_correlation"] == pytest.approx(np.mean(same))
+    assert found["within_day_correlation_other_stimuli"] == pytest.approx(np.mean(other))
+    assert found["within_day_r_squared"] == pytest.approx(
+        np.mean([r(odd[d], even[d]) ** 2 for d in (0, 1)])
+    )
+    means = rates.mean(axis=2)
+    assert found["between_stimulus_correlation"] == pytest.approx(
+        np.mean([r(*day) for day in means])
+    )
+    assert found["between_stimulus_correlation_by_interval"] == pytest.approx(
+        [(r(means[0, 0], means[1, 1]) + r(means[0, 1], means[1, 0])) / 2]
+    )
+    assert found["correlation_matrix"][0, 1] == pytest.approx(found["correlation_by_interval"][0])
+
+
+def test_the_angle_between_stimuli_is_corrected_too():
+    day = [[direction(-5), direction(5)], [direction(55), direction(65)]]
+    assert measure([day], [0])["between_stimulus_angle"] == pytest.approx(50)
+
+
+def test_a_trial_is_not_compared_with_itself_in_the_distance():
+    day = [[[0, 0], [0, 2]], [[4, 0], [4, 2]]]
+    # Later, half of the pairs are the same trial again.
+    assert measure([day, day], [0, 1])["distance_by_day"] == pytest.approx([2 / 4, 1 / 4])
+
+
+def test_rates_and_responsiveness_come_from_the_windows_of_the_stimulus():
+    during, baseline = responding([[[1, 0, 0]]])
+    after = 1 + 20 * (during == 1)
+    data = labelled(during, [0], baseline).assign_attrs(all_units=1)
+    data["response"] = xr.concat([data["response"], data["response"].copy(data=after)], "window")
+    data = data.assign_coords(during_stimulus=("window", [1, 0]))
+    population = next(populations(data))
+    assert population.mean[0, 0].tolist() == [9, 0, 0, 0, 20, 20]
+    assert population.rates(population.mean)[0, 0].tolist() == [9, 0, 0]
+    assert population.responsive[0, 0].tolist() == [1, 0, 0]
+
+
+def test_in_separate_copies_each_stimulus_keeps_its_own_units_and_baseline():
+    response, baseline = responding([[[1, 1, 0, 0], [0, 1, 1, 0]]])
+    shift = np.array([0, 5])[:, None, None]
+    data = labelled(response + shift, [0], baseline + shift)
+    population = next(populations(data.assign_attrs(separate_stimuli=1)))
+    np.testing.assert_array_equal(population.mean[0], [[9, 9, np.nan], [np.nan, 9, 9]])
+    assert not population.baseline.any()
+    assert next(populations(data)).mean[0].tolist() == [[6.5, 6.5, -2.5], [2.5, 11.5, 11.5]]
+
+
+def test_the_change_of_geometry_is_corrected_for_noise():
+    rng = np.random.default_rng(0)
+    rates = rng.normal(size=(1, 3, 1, 6)) + rng.normal(0, 0.5, (2, 3, 2, 6))
+
+    def cosines(points):
+        edges = [(points[k - 1] - points[k], points[k - 2] - points[k]) for k in range(3)]
+        return np.array([a @ b / np.linalg.norm(a) / np.linalg.norm(b) for a, b in edges])
+
+    def apart(a, b):
+        return np.linalg.norm(cosines(a) - cosines(b))
+
+    first, last = rates.mean(axis=2)
+    orders = np.random.default_rng(0)
+    shuffled = np.mean([apart(first, last[orders.permutation(3)]) for _ in range(100)])
+    noise = np.mean([apart(day[:, 0], day[:, 1]) for day in rates])
+    found = measure(rates, [0, 1])
+    assert found["geometry_change_by_interval_uncorrected"] == pytest.approx(
+        [apart(first, last) / shuffled]
+    )
+    assert found["geometry_change_by_interval"] == pytest.approx(
+        [(apart(first, last) - noise) / (shuffled - noise)]
+    )
+    similarities = [np.corrcoef(day)[np.triu_indices(3, 1)] for day in (first, last)]
+    assert found["similarity_stability_by_interval"] == pytest.approx(
+        [np.corrcoef(similarities)[0, 1]]
+    )

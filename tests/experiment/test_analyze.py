@@ -101,12 +101,10 @@ def test_any_pattern_of_gaps_gives_a_summary(seed):
 
 
 def test_interval_over_animals_is_that_of_a_mean():
-    values = np.random.default_rng(0).normal(5, 2, 200)
-    metrics = xr.Dataset({"x": ("animal", values, {"about": ""})})
+    metrics = xr.Dataset({"x": ("animal", [4.0, 5, 6], {"about": ""})})
     intervals, how = resampling.bootstrap(xr.Dataset(), metrics)
-    half = 1.96 * values.std() / np.sqrt(200)
-    np.testing.assert_allclose(intervals["x"] - values.mean(), [-half, half], rtol=0.1)
-    assert "200 animals" in how
+    np.testing.assert_allclose(intervals["x"], 5 + np.array([-4.3027, 4.3027]) / 3**0.5, rtol=1e-4)
+    assert "3 animals" in how
 
 
 @pytest.mark.parametrize("units", [200, 10_000])

@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 import piriform_drift as drift
 from piriform_drift.errors import InputError
+from tests.analysis.truths import recording
 
 
 def drifting(rotates, days, time_unit="day"):
@@ -78,3 +79,19 @@ def test_what_cannot_be_compared_is_refused(tmp_path):
     (tmp_path / "thesis.tex").touch()
     with pytest.raises(InputError, match="holds other files"):
         drift.compare(data, data, out=tmp_path)
+
+
+def test_one_drift_gives_one_decorrelation_rate_under_two_designs():
+    dense = recording(1, animals=4, units=500, days=range(0, 17, 4), trials=12)
+    sparse = recording(2, animals=4, units=500, trials=4, amplitude=4)
+    one_trial = dense.isel(trial=[0])
+    comparison = drift.compare(dense, sparse, one_trial, labels=["dense", "sparse", "one trial"])
+    rates = {
+        k: v["decorrelation_rate"]["mean"] for k, v in comparison.summary["decorrelation"].items()
+    }
+    assert rates.pop("one trial") is None
+    assert list(rates.values()) == pytest.approx([0.02, 0.02], abs=0.004)
+    curve = comparison.summary["sources"]["sparse"]["tuning_correlation"]
+    assert curve["mean"] == pytest.approx(np.exp(-0.02 * np.array(curve["interval"])), abs=0.06)
+    assert "Corrected for noise" in str(comparison)
+    assert [plate.name for plate in comparison.plates()] == ["comparison", "decorrelation"]

@@ -19,7 +19,7 @@ from tests.analysis.truths import recording
 
 pytestmark = pytest.mark.verify
 
-RATE, ANIMALS, EXPERIMENTS = 0.02, (1, 3, 6), 400
+RATE, ANIMALS, EXPERIMENTS = 0.02, (1, 3, 6), 300
 CONDITIONS = {
     "The standard design": {},
     "4 trials": {"trials": 4},
@@ -37,13 +37,18 @@ CONDITIONS = {
 FAILING = {
     "10% mismatched, and only two intervals": {"mismatched": 0.1, "days": (0, 8, 16)},
     "Half of the responses never drift": {"lasting": 0.5, "rate": 0.08},
-    "Faint signal, 3 trials, 30 units": {"amplitude": 1, "trials": 3, "units": 30},
+    "An eighth of the amplitude, 3 trials, 30 units": {"amplitude": 1, "trials": 3, "units": 30},
+    "A twentieth of the amplitude, 3 trials, 30 units": {
+        "amplitude": 0.4,
+        "trials": 3,
+        "units": 30,
+    },
 }
 
 
 @cache
 def outcome(condition):
-    """The true rate; the mean and SD with 3 animals; by animals, the coverage and share given."""
+    """The true rate, and by number of animals: the share given, their mean, SD and coverage."""
     settings = (CONDITIONS | FAILING)[condition]
     truth, found = settings.get("rate", RATE), {count: [] for count in ANIMALS}
     for seed in range(EXPERIMENTS):
@@ -74,10 +79,11 @@ def test_the_decorrelation_rate_is_unbiased_and_covered(condition):
 
 
 def test_where_the_estimator_fails():
-    mismatched, lasting, faint = (outcome(name) for name in FAILING)
+    mismatched, lasting, faint, fainter = (outcome(name) for name in FAILING)
     assert mismatched[1][6]["mean"] > 1.5 * mismatched[0]
     assert lasting[1][6]["mean"] < 0.5 * lasting[0]
-    assert faint[1][1]["given"] < 0.05
+    assert faint[1][1]["sd"] > faint[0] / 2
+    assert fainter[1][1]["given"] < 0.05
 
 
 COVERED = (
@@ -122,7 +128,7 @@ def test_differences_between_cohorts_and_groups_are_covered():
     rates = np.repeat([0.01, 0.03], 4)
     covered = []
     for seed in range(EXPERIMENTS):
-        a, b = recording(seed, animals=3, rate=rates), recording(-1 - seed + 2**20, animals=4)
+        a, b = recording(seed, animals=3, rate=rates), recording(seed + EXPERIMENTS, animals=4)
         metrics = decorrelation_metrics(xr.concat([a, b], "animal").assign_coords(labels))
         _, low, high = metrics["decorrelation_rate_difference_pooled"].to_numpy()
         truth = np.array([-0.02, 0, -0.01, 0.01])

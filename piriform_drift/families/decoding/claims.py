@@ -40,7 +40,11 @@ def decoder_metrics(found: xr.Dataset) -> xr.Dataset:
             vectorize=True,
         )
     rows = {
-        "stable_cells": (100 * one["stable_share"], "%", "Cells in this top share on every day"),
+        "stable_cells": (
+            100 * one["stable_share"],
+            "%",
+            "Cells that are among this best share on every day",
+        ),
         "error_increase": (one["gap_increase"], "%", "Extra MAE of another day's decoder, by gap"),
         "concatenated_over_same_day": (concatenated / same, "", "Ratio of the decoders' MAE"),
         "concatenated_over_shuffled": (concatenated / shuffled, "", "Ratio of the decoders' MAE"),
@@ -73,7 +77,7 @@ def decoder_metrics(found: xr.Dataset) -> xr.Dataset:
         rows[f"{direction}_alignment"] = (
             one["alignment"].sel(direction=direction, drop=True),
             "",
-            f"Alignment of drift with {direction}, its chance line and its value without drift",
+            f"Alignment of drift with {direction}, its chance level and its value without drift",
         )
     named |= {name: metric(*row) for name, row in rows.items()}
     notes = dict.fromkeys(line for text in found["skipped"].values for line in text.splitlines())

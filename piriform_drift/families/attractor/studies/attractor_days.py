@@ -1,4 +1,4 @@
-"""Let the corrected weights of the multi-ring network fluctuate, and watch its bumps come loose."""
+"""Let the multi-ring network's corrected weights fluctuate, and measure how its bumps slide."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -106,7 +106,7 @@ class AttractorDays(BumpStudy[DaysProtocol]):
             bump_drift_uncorrected=metric(uncorrected, "cells", "drift with no correction at all"),
             roughness=metric(data["roughness"], "Hz³", "SD of the energy of the minima of day 0"),
             weight_change=metric(
-                data["weight_change"], "", "RMS change of the weights over their RMS"
+                data["weight_change"], "", "RMS change of the weights divided by their RMS"
             ),
         )
 

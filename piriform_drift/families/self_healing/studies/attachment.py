@@ -108,7 +108,7 @@ class _Day:
 
 
 def _split(rates: np.ndarray, recorded: np.ndarray, settings: Attachment) -> _Day | None:
-    """Deal a day's trials in turns to learning and testing. None if it holds nothing to learn."""
+    """Assign a day's trials alternately to learning and testing. None if nothing varies."""
     learns = recorded & (np.cumsum(recorded, axis=0) % 2 == 1)
     tests = recorded & (~learns | (recorded.sum(axis=0) == 1))
     if learns.any(axis=0).sum() < 2:
@@ -158,12 +158,12 @@ def attach(trials: Trials, settings: Attachment, animal: Animal) -> xr.Dataset:
         if settings.units:
             rng = animal.rng("readout units", draw)
             rates = rates[..., rng.permutation(trials.at_first.nonzero()[0])[: settings.units]]
-        dealt = [_split(*day, settings) for day in zip(rates, recorded, strict=True)]
-        if dealt[recorded.any(axis=(1, 2)).argmax()] is None:
+        split_days = [_split(*day, settings) for day in zip(rates, recorded, strict=True)]
+        if split_days[recorded.any(axis=(1, 2)).argmax()] is None:
             raise InputError(
                 "No unit that the readouts see varies on the first day, so they cannot be trained."
             )
-        days, usable = [day for day in dealt if day], [day is not None for day in dealt]
+        days, usable = [day for day in split_days if day], [day is not None for day in split_days]
         held_out &= all(day.held_out for day in days)
         first, *later = (day.session for day in days)
         training = Training(settings, shape, first, targets, settings.ridge)
@@ -220,7 +220,8 @@ def attachment_metrics(data: xr.Dataset) -> xr.Dataset:
     if not data["readout_held_out"].all():
         notes.append(
             "Some stimuli have one trial on a day, which then serves for both learning and "
-            "testing. That flatters the first day and the taught readouts (lms, refitted)."
+            "testing. That inflates the accuracy of the first day and of the supervised readouts "
+            "(lms, refitted)."
         )
     if data["readout_accuracy"].isnull().any():
         notes.append("Days with fewer than two stimuli, or with no varying unit, are skipped.")

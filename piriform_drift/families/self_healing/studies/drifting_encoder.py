@@ -75,8 +75,14 @@ class DriftingEncoder(Study[EncoderProtocol, RingModel]):
             "activation_variance": (variance, "Variance of the activations"),
             "activation_correlation": (covariance / variance, "Correlation of activations by lag"),
             "peak_moves": (shares, "Share of a peak's daily moves by their size in bins"),
-            "peak_stays": (shares[:, : _STAY + 1].sum("move"), f"Moves of up to {_STAY} bins"),
-            "peak_jumps": (shares[:, _JUMP + 1 :].sum("move"), f"Moves of over {_JUMP} bins"),
+            "peak_stays": (
+                shares[:, : _STAY + 1].sum("move"),
+                f"Share of moves of up to {_STAY} bins",
+            ),
+            "peak_jumps": (
+                shares[:, _JUMP + 1 :].sum("move"),
+                f"Share of moves of over {_JUMP} bins",
+            ),
             "coverage": (covered, "Share of bins in which some cell peaks, on the worst day"),
             "final_stability": (
                 xr.DataArray([stability(pair)[1] for pair in ends], dims="animal"),

@@ -130,7 +130,9 @@ class SingleFieldStudy(SimilarityStudy[SingleFieldProtocol]):
         for series, theory in self._by_series([each.diffusion for each in others]).items():
             measured = data[name := f"diffusion_{series}"]
             metrics[name] = metric(measured, unit, f"Diffusion constant {series.replace('_', ' ')}")
-            metrics[f"{name}_over_theory"] = metric(measured / theory, "", "The same, over Eq. 9")
+            metrics[f"{name}_over_theory"] = metric(
+                measured / theory, "", "Diffusion constant divided by that of Eq. 9"
+            )
             metrics[f"theory_{series}"] = theory
         shapes = [
             _shape_of(each, data["position"].to_numpy())
@@ -143,12 +145,18 @@ class SingleFieldStudy(SimilarityStudy[SingleFieldProtocol]):
                     data["diffusion"], unit, "Diffusion constant of the field's centre"
                 ),
                 "diffusion_over_theory": metric(
-                    data["diffusion"] / own.diffusion, "", "The same, over Eq. 9"
+                    data["diffusion"] / own.diffusion,
+                    "",
+                    "Diffusion constant divided by that of Eq. 9",
                 ),
                 "narrow_gain": metric(gain, "", "Gain of the field with a threshold: mu in Eq. 22"),
-                "narrow_cutoff": metric(cutoff, "", "Its cut-off: cos(psi) in Eq. 22"),
+                "narrow_cutoff": metric(
+                    cutoff, "", "Cut-off of the field with a threshold: cos(psi) in Eq. 22"
+                ),
                 "narrow_diffusion": metric(
-                    data["narrow_diffusion"], unit, "Its diffusion constant"
+                    data["narrow_diffusion"],
+                    unit,
+                    "Diffusion constant of the field with a threshold",
                 ),
                 **metrics,
             }

@@ -154,7 +154,9 @@ class SubspaceDrift(SubspaceStudy[DriftProtocol]):
                     "Median error of the learned projection",
                 ),
                 "subspace_error_grid": metric(
-                    on_grid(data["median_error"]), "", "The same, by learning rate and noise"
+                    on_grid(data["median_error"]),
+                    "",
+                    "Median error of the projection, by learning rate and noise",
                 ),
                 "similarity_change": metric(
                     change[:, 1:].median("day"),
@@ -167,16 +169,20 @@ class SubspaceDrift(SubspaceStudy[DriftProtocol]):
                     "Rotational diffusion constant of the code",
                 ),
                 "diffusion_over_theory": metric(
-                    on_grid(ratio).sel(own, drop=True), "", "The same, over Eq. 5"
+                    on_grid(ratio).sel(own, drop=True),
+                    "",
+                    "Rotational diffusion divided by that of Eq. 5",
                 ),
                 "diffusion_grid": metric(
                     on_grid(diffusion), unit, "Rotational diffusion by learning rate and noise"
                 ),
-                "diffusion_grid_over_theory": metric(on_grid(ratio), "", "The same, over Eq. 5"),
+                "diffusion_grid_over_theory": metric(
+                    on_grid(ratio), "", "Rotational diffusion divided by that of Eq. 5"
+                ),
                 "spectra_over_theory": metric(
                     ratio[:, count:].rename(condition="spectrum"),
                     "",
-                    "Diffusion over Eq. 5 for each of the spectra",
+                    "Diffusion divided by that of Eq. 5, for each of the spectra",
                 ),
                 "spectra_diffusion": spectra,
                 "spectra_theory": theory[count:].rename(condition="spectrum"),

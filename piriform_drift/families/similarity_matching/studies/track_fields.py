@@ -84,13 +84,15 @@ class TrackFields(FieldStudy[TrackProtocol]):
                 levy_stability=metric(self.null.stability, "", "Index of the Levy walk's steps"),
                 levy_scale=metric(self.null.scale, "L", "Scale of the Levy walk's steps"),
                 levy_discarded=metric(
-                    1 - self.null.step_below(1), "", "Share of its steps that exceed L"
+                    1 - self.null.step_below(1), "", "Share of the Lévy walk's steps that exceed L"
                 ),
                 levy_median_shift=metric(
-                    np.median(np.abs(np.diff(path, axis=0))), "L", "Its median shift"
+                    np.median(np.abs(np.diff(path, axis=0))), "L", "Median shift of the Lévy walk"
                 ),
                 shift_correlation_levy=metric(
-                    shift_correlation(path[:-1], path[1:]), "", "Its shift correlation"
+                    shift_correlation(path[:-1], path[1:]),
+                    "",
+                    "Correlation of the shifts of Lévy walkers",
                 ),
             )
         )
