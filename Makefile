@@ -22,8 +22,8 @@ verify: $(VENV)/.installed-dev
 	$(BIN)/pytest -m verify -v --durations=10 tests
 
 # The gallery and the generated parts of the docs. Reuses the runs of `make verify`.
-figures: $(VENV)/.installed
-	$(BIN)/python docs/generate.py
+figures: $(VENV)/.installed-dev
+	$(BIN)/python -m docs.generate
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

@@ -1,4 +1,4 @@
-"""Regenerate the gallery, the claims page and the parameter tables. Run by `make figures`.
+"""Regenerate the gallery, the claims page and the generated tables. Run by `make figures`.
 
 A page asks for a figure by linking ``figures/PROTOCOL--PLATE.png``, and for a table with the two
 lines ``<!-- settings: PRESET -->`` and ``<!-- end -->``.
@@ -10,36 +10,110 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
+import xarray as xr
 from PIL import Image
 
 import piriform_drift as drift
+from piriform_drift.errors import counted
 from piriform_drift.experiment.plan import written
 from piriform_drift.plots import tables
 from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import paper_style
+from tests.verify import test_known_truths as truths
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SETTINGS = re.compile(r"(<!-- settings: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 FIGURE = re.compile(r"figures/([\w-]+?)--([\w-]+)\.png")
+TABLE = re.compile(r"(<!-- (known truths|coverage) -->\n).*?(<!-- end -->)", re.DOTALL)
+#: Presets that are also run with more animals than their default, to settle their claims.
+MORE_ANIMALS = {"cohorts": 40}
 CLAIMS = """# Claims
 
-Every claim that a protocol checks, beside what its default run measures. `make figures` writes
-this page. A verdict follows from the rule in its row. "Departs" means that the model, as
-implemented here, does not show what the paper reports; each model's page lists its choices.
+This page sets each claim that a protocol checks beside what its run measures. `make figures` writes
+it. Each model's page lists the choices that were made where the paper is silent.
+
+| Verdict | Meaning |
+|---|---|
+| agrees | The run shows what the paper reports |
+| departs | The model, as implemented here, shows something else |
+| inconclusive | This many animals cannot tell |
+
+Where a row has a 95% interval over animals, one of three rules gives the verdict. With one animal
+there is no interval, and the claim is inconclusive.
+
+| The paper gives | Agrees if | Departs if |
+|---|---|---|
+| A direction, or a number without an interval | The interval lies inside the row's range | It lies outside that range |
+| A number with an interval, a range or an SD | The mean lies in the published interval, and ours is no wider | The two intervals do not overlap |
+| "No difference" | The interval lies within a margin around zero | It does not, and it excludes zero |
+
+The other rows are judged on the mean or median over animals, which is weaker evidence. They are
+inconclusive if leaving out any one animal changes the outcome. "Our threshold" marks a rule with a
+number that the paper does not give.
+
+A reason for a departure was established on one preset, with one number of animals. Your own run
+shows it only if it has those same settings and that number. The seed may differ.
 """
 
 
 @cache
-def result_of(protocol: str) -> drift.Result:
-    return drift.run(protocol, ROOT / "runs" / "verify" / protocol, figures=False)
+def result_of(protocol: str, animals: int | None = None) -> drift.Result:
+    folder = ROOT / "runs" / "verify" / (f"{protocol}--{animals}-animals" if animals else protocol)
+    if (folder / "summary.json").exists():
+        return drift.load(folder)
+    return drift.run(protocol, folder, animals=animals, figures=False)
+
+
+def known_truths_table() -> str:
+    header = ["Condition", "True k", "Mean", "SD", "Bias"]
+    header += [f"Coverage, {counted(count, 'animal')}" for count in truths.ANIMALS]
+    rows = []
+    for condition in truths.CONDITIONS | truths.FAILING:
+        truth, found = truths.outcome(condition)
+        three = found["3"]
+        values = [f"{abs(three[key]):.4f}" if key in three else "n/a" for key in ("mean", "sd")]
+        bias = f"{three['mean'] / truth - 1:+.0%}" if truth and "mean" in three else ""
+        name = f"*Fails:* {condition}" if condition in truths.FAILING else condition
+        rows.append([name, f"{truth:g}", *values, bias, *map(coverage_cell, found.values())])
+    return markdown(header, rows)
+
+
+def coverage_cell(row: dict[str, float]) -> str:
+    if row["given"] < 0.1:
+        return f"no value in {1 - row['given']:.0%}"
+    withheld = f"; no value in {1 - row['given']:.0%}" if row["given"] < 0.995 else ""
+    return f"{row['coverage']:.0%}{withheld}"
+
+
+def coverage_sentence() -> str:
+    ranges = []
+    for count in truths.ANIMALS:
+        shares = truths.coverage_of_metrics(count).values()
+        ranges.append(f"{min(shares):.0%} to {max(shares):.0%} with {counted(count, 'animal')}")
+    return (
+        f"Over {len(truths.COVERED)} of the other metrics, in the standard design cut to three "
+        f"days, the intervals cover\n{', '.join(ranges)}.\n"
+    )
 
 
 def plates_of(name: str) -> list[Plate]:
     if name == "compare":
         runs = result_of("schoonover"), result_of("ring")
         return drift.compare(*runs, labels=["piriform", "ring"]).plates()
+    if name == "analyze":
+        return drift.analyze(example_recording()).plates()
     return result_of(name).plates()
+
+
+def example_recording() -> xr.Dataset:
+    """Two simulated cohorts, whose true rates are 0.01 and 0.03 a day."""
+    cohorts = [
+        truths.recording(seed, rate=rate, animals=4, missing=0.2)
+        for seed, rate in enumerate((0.01, 0.03))
+    ]
+    labels = ["control"] * 4 + ["treated"] * 4
+    return xr.concat(cohorts, "animal").assign_coords(cohort=("animal", labels))
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -77,13 +151,16 @@ def claims_page() -> str:
         key=lambda n: ("Morales" not in n, "Beyond" in n, n),
     ):
         judged = [p for p in protocols if paper(p) == name and result_of(p.name).claims]
-        sections += [f"## {name}\n"] * bool(judged)
+        if judged:
+            sections.append(f"## {name}\n")
         for preset in judged:
-            claims = result_of(preset.name).summary["claims"]
-            header, rows = tables.claim_rows(claims)
-            rows = [[*row, claim["reason"]] for row, claim in zip(rows, claims, strict=True)]
             sections.append(f"### `{preset.name}`\n\n{preset.description}.\n")
-            sections.append(markdown([*header, "why it departs"], rows))
+            for animals in dict.fromkeys([None, MORE_ANIMALS.get(preset.name)]):
+                result = result_of(preset.name, animals)
+                count = counted(result.plan.protocol.animals, "animal")
+                each = " in each cohort" if "cohort" in result.responses.coords else ""
+                sections.append(f"With {count}{each}:\n")
+                sections.append(markdown(*tables.claim_rows(result.summary["claims"], True)))
     return "\n".join(sections)
 
 
@@ -104,6 +181,7 @@ def draw_gallery() -> None:
 if __name__ == "__main__":
     for page in PAGES:
         text = SETTINGS.sub(lambda m: m[1] + settings_table(m[2]) + m[3], page.read_text())
-        page.write_text(text)
+        made = {"known truths": known_truths_table, "coverage": coverage_sentence}
+        page.write_text(TABLE.sub(lambda m, made=made: m[1] + made[m[2]]() + m[3], text))
     (ROOT / "docs" / "claims.md").write_text(claims_page())
     draw_gallery()

@@ -19,6 +19,7 @@ PUBLIC = {
     ".analysis.alignment": ["[!_]*"],
     ".analysis.decoding": None,
     ".analysis.tuning": ["tuning_metrics"],
+    ".experiment.claims": ["within", "matches_interval", "no_difference", "holds"],
     ".families.decoding.plots.figures": ["decoding_plates"],
     ".families.decoding.survey": ["survey"],
     ".plots.drift_panels": ["plot_*"],

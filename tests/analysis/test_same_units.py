@@ -1,5 +1,7 @@
 """Two days are compared on the same units throughout, references and controls included."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -135,3 +137,27 @@ def test_a_small_population_that_is_followed_whole_is_compared_with_a_note():
     assert metrics["correlation_by_interval"].notnull().all()
     assert metrics["decorrelation_rate"].isnull()
     assert "rest on only 4 units" in metrics.attrs["notes"]
+
+
+def from_file(name):
+    return drift.analyze(Path(__file__).parents[1] / "data" / "tracking" / name, resamples=0)
+
+
+@pytest.mark.parametrize("name", ["strong.npz", "weak.npz", "tracked_only.npz"])
+def test_files_with_the_same_40_tracked_cells_give_the_same_values(name):
+    """A frozen code. Two of the files add 40 cells on each day that the other day lacks."""
+    metrics = from_file(name).metrics
+    assert metrics["drift_rate_matched"].item() == pytest.approx(0.0312, abs=1e-4)
+    assert metrics["geometry_change_by_interval"].item() == pytest.approx(-0.12, abs=0.005)
+    assert metrics["similarity_stability_by_interval"].item() == pytest.approx(0.84, abs=0.005)
+
+
+def test_a_file_with_two_shared_cells_gives_their_number_and_no_correlation():
+    found = from_file("two_shared.csv")
+    assert found.metrics["shared_units_by_interval"].item() == 2
+    assert found.metrics["correlation_by_interval"].isnull()
+    assert "fewer than 10 shared units" in str(found).replace("\n", " ")
+
+
+def test_a_file_with_zeros_for_absent_cells_is_pointed_out():
+    assert "exactly 0 for 5 units" in " ".join(from_file("zero_filled.npz").notes)

@@ -5,7 +5,8 @@ without drift, and a nominal 95% interval covers at least 90% of the time. `make
 the same table into the manual.
 """
 
-from functools import cache
+import json
+from functools import wraps
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from piriform_drift.analysis.intervals import bootstrap
 from piriform_drift.analysis.other_causes import other_causes
 from piriform_drift.analysis.resampling import shuffle_controls
 from tests.analysis.truths import recording
+from tests.verify.conftest import RUNS
 
 pytestmark = pytest.mark.verify
 
@@ -46,7 +48,21 @@ FAILING = {
 }
 
 
-@cache
+def saved(measure):
+    """Keep each outcome beside the runs, where `make figures` finds it."""
+
+    @wraps(measure)
+    def kept(case):
+        path = RUNS / "known-truths" / f"{measure.__name__} of {case}.json"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(measure(case)))
+        return json.loads(path.read_text())
+
+    return kept
+
+
+@saved
 def outcome(condition):
     """The true rate, and by number of animals: the share given, their mean, SD and coverage."""
     settings = (CONDITIONS | FAILING)[condition]
@@ -80,10 +96,10 @@ def test_the_decorrelation_rate_is_unbiased_and_covered(condition):
 
 def test_where_the_estimator_fails():
     mismatched, lasting, faint, fainter = (outcome(name) for name in FAILING)
-    assert mismatched[1][6]["mean"] > 1.5 * mismatched[0]
-    assert lasting[1][6]["mean"] < 0.5 * lasting[0]
-    assert faint[1][1]["sd"] > faint[0] / 2
-    assert fainter[1][1]["given"] < 0.05
+    assert mismatched[1]["6"]["mean"] > 1.5 * mismatched[0]
+    assert lasting[1]["6"]["mean"] < 0.5 * lasting[0]
+    assert faint[1]["1"]["sd"] > faint[0] / 2
+    assert fainter[1]["1"]["given"] < 0.05
 
 
 COVERED = (
@@ -100,7 +116,7 @@ COVERED = (
 )
 
 
-@cache
+@saved
 def coverage_of_metrics(animals):
     """The papers' metrics have no closed form, so their truth is the mean of 400 other animals."""
     design = {"days": (0, 8, 16)}
