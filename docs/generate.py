@@ -23,38 +23,12 @@ from tests.verify import test_known_truths as truths
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CLAIMS = ROOT / "docs" / "claims.md"
 SETTINGS = re.compile(r"(<!-- settings: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 FIGURE = re.compile(r"figures/([\w-]+?)--([\w-]+)\.png")
 TABLE = re.compile(r"(<!-- (known truths|coverage) -->\n).*?(<!-- end -->)", re.DOTALL)
 #: Presets that are also run with more animals than their default, to settle their claims.
 MORE_ANIMALS = {"cohorts": 40}
-CLAIMS = """# Claims
-
-This page sets each claim that a protocol checks beside what its run measures. `make figures` writes
-it. Each model's page lists the choices that were made where the paper is silent.
-
-| Verdict | Meaning |
-|---|---|
-| agrees | The run shows what the paper reports |
-| departs | The model, as implemented here, shows something else |
-| inconclusive | This many animals cannot tell |
-
-Where a row has a 95% interval over animals, one of three rules gives the verdict. With one animal
-there is no interval, and the claim is inconclusive.
-
-| The paper gives | Agrees if | Departs if |
-|---|---|---|
-| A direction, or a number without an interval | The interval lies inside the row's range | It lies outside that range |
-| A number with an interval, a range or an SD | The mean lies in the published interval, and ours is no wider | The two intervals do not overlap |
-| "No difference" | The interval lies within a margin around zero | It does not, and it excludes zero |
-
-The other rows are judged on the mean or median over animals, which is weaker evidence. They are
-inconclusive if leaving out any one animal changes the outcome. "Our threshold" marks a rule with a
-number that the paper does not give.
-
-A reason for a departure was established on one preset, with one number of animals. Your own run
-shows it only if it has those same settings and that number. The seed may differ.
-"""
 
 
 @cache
@@ -136,7 +110,7 @@ def settings_table(preset: str) -> str:
 
 
 def claims_page() -> str:
-    sections = [CLAIMS]
+    sections = [CLAIMS.read_text().partition("\n## ")[0]]
     # The one that is left out needs a user's file.
     protocols = [
         p for p in drift.presets() if p.folder == "protocols" and p.name != "stored-readout"
@@ -183,5 +157,5 @@ if __name__ == "__main__":
         text = SETTINGS.sub(lambda m: m[1] + settings_table(m[2]) + m[3], page.read_text())
         made = {"known truths": known_truths_table, "coverage": coverage_sentence}
         page.write_text(TABLE.sub(lambda m, made=made: m[1] + made[m[2]]() + m[3], text))
-    (ROOT / "docs" / "claims.md").write_text(claims_page())
+    CLAIMS.write_text(claims_page())
     draw_gallery()
