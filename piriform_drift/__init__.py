@@ -28,6 +28,7 @@ _HOME = {
     "figures": "experiment.result",
     "analyze": "experiment.analyze",
     "read_recordings": "storage.recordings",
+    "example": "experiment.example",
     "compare": "experiment.compare",
     "export": "experiment.export",
     "read_out": "families.self_healing.read_out",

@@ -45,3 +45,9 @@ def main() -> None:
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print(
+            "Error: There is not enough memory. Use less data, or a larger machine.",
+            file=sys.stderr,
+        )
+        sys.exit(1)

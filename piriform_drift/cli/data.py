@@ -30,8 +30,15 @@ def _show(findings: Any, as_json: bool) -> None:
 def analyze(
     paths: Paths, out: Out = None, as_json: Json = False, figures: Figures = True, **options: Any
 ) -> None:
-    """Measure drift in a run folder, or in recordings: tables, arrays or NWB."""
+    """Measure drift in a run folder, or in recordings: tables, arrays, NWB, suite2p, Kilosort."""
     _show(api.analyze(*paths, out=out, figures=figures, **options), as_json)
+
+
+@commands.command()
+def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write made-up imaging sessions with a known drift, to try `analyze` without data."""
+    api.example(folder)
+    print((folder / "README.txt").read_text("utf-8"), end="")
 
 
 @commands.command()

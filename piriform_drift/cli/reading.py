@@ -42,7 +42,14 @@ def _span(text: str) -> tuple[float, float]:
     return start, stop
 
 
-_Text, _Texts = str | None, list[str] | None
+def _rates(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise InputError(f"--frame-rate is in Hz, as in 7.5, not {text!r}.") from None
+
+
+_Text, _Texts, _Paths = str | None, list[str] | None, list[Path] | None
 _OPTIONS = {
     "alpha": _option(float | None, "--alpha", "P", "Threshold of the rank-sum test; 0.005."),
     "all_units": _option(bool, "--all-units", None, "Keep the units that never respond."),
@@ -57,22 +64,30 @@ _OPTIONS = {
     "encoding": _option(_Text, "--encoding", "NAME", "Tables: the encoding, if not Unicode."),
     "decimal": _option(_Text, "--decimal", "MARK", "Tables: the decimal mark, if ambiguous."),
     "dates": _option(_Text, "--dates", "ORDER", "Tables: dmy, mdy or ymd, if ambiguous."),
-    "axes": _option(_Text, "--axes", "A1,A2", "Arrays: the axes, as day,stimulus,trial,unit."),
+    "axes": _option(_Text, "--axes", "A1,A2", "Arrays: as day,stimulus,trial,unit or unit,frame."),
+    "events": _option(_Paths, "--events", "TABLE", "Stimuli and onsets; once for each session."),
+    "frame_rate": _option(_Text, "--frame-rate", "HZ", "Traces: one, or one for each session."),
+    "signal": _option(_Text, "--signal", "NAME", "Traces: which to read, such as spks."),
+    "neuropil": _option(float | None, "--neuropil", "SHARE", "suite2p: to subtract; 0.7."),
+    "keep_rejected": _option(bool, "--keep-rejected", None, "Also read the rejected cells."),
     "intervals": _option(_Text, "--intervals", "NAME", "NWB: the table of trials."),
-    "onset": _option(_Text, "--onset", "COLUMN", "NWB: the stimulus onsets; start_time."),
+    "onset": _option(_Text, "--onset", "COLUMN", "The column of stimulus onsets."),
     "onset_in_trial": _option(bool, "--onset-in-trial", None, "NWB: onsets count from start_time."),
-    "windows": _option(
-        _Texts, "--window", "START,STOP", "NWB: seconds from the onset; repeatable."
-    ),
-    "baseline_window": _option(_Text, "--baseline-window", "START,STOP", "NWB: as in -2,0."),
+    "windows": _option(_Texts, "--window", "START,STOP", "Seconds from the onset; repeatable."),
+    "baseline_window": _option(_Text, "--baseline-window", "START,STOP", "As in -2,0."),
+    "relative": _option(bool, "--relative", None, "Each response over its baseline, less 1."),
     "where": _option(_Texts, "--where", "COLUMN=VALUE", "Keep only these; repeatable."),
-    "match": _option(Path | None, "--match", "TABLE", "NWB: each cell's id in each file."),
-    "same_units": _option(bool, "--same-units", None, "NWB: equal ids are the same cell."),
+    "match": _option(_Paths, "--match", "TABLE", "Tracked cells; one, or one for each animal."),
+    "match_base": _option(int | None, "--match-base", "0|1", "The match table's first index."),
+    "match_counts": _option(_Text, "--match-counts", "all|accepted", "The cells that it counts."),
+    "same_units": _option(bool, "--same-units", None, "Equal ids are the same cell."),
 }
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "columns": _pairs,
     "where": _conditions,
     "cohorts": _items,
+    "frame_rate": _rates,
+    "match": lambda paths: paths[0] if len(paths) == 1 else paths,
     "days": _items,
     "animals": _items,
     "windows": lambda texts: [_span(text) for text in texts],

@@ -1,6 +1,8 @@
 """Analyse users' recordings, or a run folder again. Needs neither Brian2 nor a compiler."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +15,72 @@ from piriform_drift.experiment.drift_findings import DriftFindings
 from piriform_drift.experiment.findings import Findings
 from piriform_drift.experiment.result import Result, SweepResult, load
 from piriform_drift.plots.plate import Plate
+from piriform_drift.plots.tables import Rows, number
 from piriform_drift.storage import files, report_folder
 from piriform_drift.storage.csv_writer import metrics_csv
+from piriform_drift.storage.formats import folder_kind
+from piriform_drift.storage.overview import SessionRead, sessions_read
 from piriform_drift.storage.recordings import Source, is_labelled, read_recordings
 
 _MOST_RESAMPLES = 100_000
+_MOST_LISTED = 60
 
 
 class Analysis(DriftFindings):
-    """The findings on a user's recordings."""
+    """The findings on a user's recordings, which open with what was read."""
+
+    @cached_property
+    def sessions(self) -> list[SessionRead]:
+        """The counts of cells and trials of each animal on each day."""
+        return sessions_read(self.responses)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        sessions = [
+            asdict(each) | {"repeats": list(each.repeats), "peak": each.peak}
+            for each in self.sessions
+        ]
+        return super().summary | {"sessions": sessions}
+
+    def opening_tables(self) -> dict[str, Rows]:
+        return {"What was read": _session_rows(self.sessions), **super().opening_tables()}
+
+    def _draw(self) -> Iterator[Plate]:
+        from piriform_drift.plots.overview import overview_plate
+
+        yield overview_plate(self.sessions, self.responses.attrs.get("time_unit", "day"))
+        yield from super()._draw()
+
+
+def _session_rows(sessions: Sequence[SessionRead]) -> Rows:
+    """A column that says nothing of any session is left out."""
+    several = len({each.animal for each in sessions}) > 1
+    rows = [
+        {
+            "animal": each.animal if several else None,
+            "cohort": each.cohort,
+            "day": f"{each.day:g}",
+            "source": each.source,
+            "read as": each.format,
+            "cells found": each.found,
+            "rejected": each.rejected,
+            "used": each.used,
+            "tracked": each.tracked,
+            "on all days": each.tracked_throughout,
+            "stimuli": each.stimuli,
+            "trials": each.trials,
+            "not recorded": each.trials_outside or None,
+            "peak (s)": each.peak,
+        }
+        for each in sessions[:_MOST_LISTED]
+    ]
+    header = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    cells = [["" if row[key] is None else number(row[key]) for key in header] for row in rows]
+    if more := len(sessions) - len(rows):
+        cells.append([f"{more} more", *[""] * (len(header) - 1)])
+    return [
+        "cells" if key == "used" and "cells found" not in header else key for key in header
+    ], cells
 
 
 class Reanalysis(Findings):
@@ -69,10 +128,11 @@ def has_stimuli(responses: xr.Dataset) -> bool:
 
 
 def is_run(source: object) -> bool:
-    """Any folder is taken for a run's, unless it is the output of an analysis."""
+    """Any folder is taken for a run's, unless an analysis, suite2p or Kilosort wrote it."""
     if not isinstance(source, str | Path):
         return False
-    return Path(source).is_dir() and not Path(source, report_folder.RECORD).exists()
+    path = Path(source)
+    return path.is_dir() and not (path / report_folder.RECORD).exists() and not folder_kind(path)
 
 
 def examine(
@@ -92,12 +152,25 @@ def examine(
     opened = [load(each) if is_run(each) else each for each in sources]  # type: ignore[arg-type]
     names, readable = zip(*map(_named, opened), strict=True) if opened else ((), ())
     responses = read_recordings(*readable, **reading)
-    chosen = {"alpha": alpha, "all_units": int(all_units), "read_with": reading and repr(reading)}
+    chosen = {"alpha": alpha, "all_units": int(all_units), "read_with": _described(reading)}
     responses = responses.assign_attrs({key: value for key, value in chosen.items() if value})
     title = ", ".join(names[:3])
     if len(names) > 3:
         title += f" and {len(names) - 3} more"
     return Analysis(title, responses, resamples)
+
+
+def _described(reading: dict[str, Any]) -> str:
+    """The options as text, with tables and arrays named and not spelt out."""
+
+    def brief(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [brief(each) for each in value[:100]]
+        if hasattr(value, "shape") and len(value.shape) > 1:
+            return f"{type(value).__name__} of shape {value.shape}"
+        return str(value) if isinstance(value, Path) else value
+
+    return repr({key: brief(value) for key, value in reading.items()}) if reading else ""
 
 
 def _named(source: Source | Findings) -> tuple[str, Source]:
@@ -110,6 +183,8 @@ def _named(source: Source | Findings) -> tuple[str, Source]:
     if not isinstance(source, str | Path):
         return "recordings", source
     path = Path(source)
+    if path.is_dir() and folder_kind(path):
+        return str(path), path  # Every suite2p folder is called plane0.
     return path.resolve().name, path / "responses.nc" if path.is_dir() else path
 
 
@@ -140,11 +215,30 @@ def analyze(
     resamples
         The number of bootstrap draws. 0 skips the intervals and the shuffles.
     reading
-        The options of `read_recordings`.
+        The options of `read_recordings`. Windows are in seconds, and ``frame_rate`` is in Hz.
+
+    Returns
+    -------
+    Findings
+        Print it for the main numbers. It has ``responses``, ``metrics`` (for each animal, with
+        the unit of each in its attributes), ``notes``, ``summary`` and ``plates()``. For
+        recordings it also has ``intervals``, and ``sessions``, which says what was read.
+
+    Examples
+    --------
+    A code of 20 units that is the same on both days:
+
+    >>> import numpy as np
+    >>> tuning = np.random.default_rng(0).uniform(0, 10, (4, 20))
+    >>> found = analyze(np.stack([tuning, tuning]), axes="day,odor,unit", days=[0, 8], resamples=0)
+    >>> round(found.metrics["correlation_by_interval"].item(), 6)
+    1.0
+    >>> [(session.day, session.tracked) for session in found.sessions]
+    [(0.0, 20), (8.0, 20)]
     """
     if out is not None:
         report_folder.check_free(Path(out))
-    unfit = reading.keys() - {"where", "cohorts"}
+    unfit = reading.keys() - {"where", "cohorts", "relative", "match", "match_base", "match_counts"}
     if unfit and any(is_run(each) or is_labelled(each) for each in sources):
         raise InputError(f"Stored responses are labelled already, and take no '{min(unfit)}'.")
     findings: Findings

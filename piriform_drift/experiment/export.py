@@ -34,6 +34,21 @@ def export(
         Write a run's spikes and trials instead, in one NWB file for each animal and day.
     options
         The options of `analyze`, for recordings.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written. ``responses.csv`` has a row for each measurement, in the
+        unit of the source (Hz for spikes), and ``metrics.csv`` names the unit of each value.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> rates = np.random.default_rng(0).poisson(5, (2, 3, 4, 12))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = export(rates, out=folder, axes="day,odor,trial,unit", resamples=0)
+    >>> [path.name for path in paths]
+    ['responses.csv', 'metrics.csv']
     """
     only = sources[0] if len(sources) == 1 else None
     selects = "where" in options or "cohorts" in options

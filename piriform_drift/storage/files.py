@@ -3,6 +3,7 @@
 import io
 import json
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -50,9 +51,15 @@ def write_dataset(path: Path, data: xr.Dataset) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def read_dataset(path: Path, remedy: str = "") -> xr.Dataset:
+def read_dataset(path: Path, remedy: str = "", only: Collection[str] = ()) -> xr.Dataset:
+    """Load a netCDF file, or `only` these of its variables with their coordinates."""
     try:
-        data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+        with xr.open_dataset(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as stored:
+            data = (stored[[name for name in only if name in stored]] if only else stored).load()
+    except MemoryError:
+        raise out_of_memory(path) from None
     except Exception as error:  # HDF5 reports damage as almost any kind of error.
         raise damaged(path, error, remedy) from None
     check_version(path, data.attrs.get("format_version", FORMAT_VERSION))
@@ -82,6 +89,15 @@ def check_version(path: Path, version: Any) -> None:
         )
 
 
-def damaged(path: Path, error: Exception, remedy: str = "") -> InputError:
+def out_of_memory(name: object) -> CutShort:
+    return CutShort(
+        f"There is not enough memory to read {name}. Close other programs, or use a machine "
+        "with more memory."
+    )
+
+
+def damaged(path: Path, error: Exception, remedy: str = "") -> InputError | CutShort:
+    if isinstance(error, MemoryError):
+        return out_of_memory(path)
     state = f"is damaged ({error})" if path.exists() else "is missing"
     return InputError(f"{path} {state}. {remedy}".strip())

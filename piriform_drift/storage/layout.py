@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from piriform_drift.analysis.population import DIMENSIONS
 from piriform_drift.errors import InputError, suggest
@@ -11,6 +13,8 @@ MOST_ROWS = 25_000_000
 LARGEST_TABLE = 2**31
 LARGEST_WORKBOOK = 2**29
 MOST_CELLS = 100_000_000
+#: Of traces in a format that has to be loaded whole.
+MOST_HELD = 500_000_000
 
 #: What a column or variable can stand for, with the other names under which it is found.
 ROLES = {
@@ -26,6 +30,17 @@ ROLES = {
     "during_stimulus": (),
     "cohort": ("genotype", "condition"),
     "group": (),
+}
+#: The same for tables of events and for traces.
+TIME_ROLES = {
+    "onset": (
+        *("onset_s", "onset_ms", "onset_time", "stimulus_onset", "stim_onset", "odor_onset"),
+        *("start_time", "start", "time"),
+    ),
+    "onset_frame": ("onset_sample", "start_frame", "frame"),
+    "offset": ("offset_s", "offset_ms", "stimulus_offset", "stop_time", "stop", "end"),
+    "duration": ("duration_s", "duration_ms"),
+    "time": ("times", "timestamp", "timestamps", "time_s", "time_ms", "frame_times", "t"),
 }
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -61,17 +76,31 @@ class Layout:
         For tables: the sheet of a workbook, the text's encoding, the decimal mark, and the order
         of day, month and year (``dmy``, ``mdy`` or ``ymd``).
     axes
-        For arrays: the role of each axis, in order.
+        For arrays: the role of each axis, in order. For traces, ``frame`` and ``unit``.
+    events
+        A table of trials for each session, as a path or a pandas table.
+    frame_rate
+        Frames per second of traces: one for all sessions, or one for each.
+    signal, neuropil
+        Which traces of a session to read, and the share of suite2p's neuropil to subtract (0.7).
+    keep_rejected
+        Also read the cells that were rejected, or not marked as good.
     intervals, onset, onset_in_trial
-        For NWB: the table of trials, its column of stimulus onsets, and whether these count from
-        the trial's start.
+        NWB's table of trials, the column of stimulus onsets, and whether these count from the
+        trial's start.
     windows, baseline_window
-        For NWB: (start, stop) in seconds from the onset. By default one window runs to the
-        trial's end, and there is no baseline.
+        (start, stop) in seconds from the onset. By default one window runs to the trial's end,
+        and there is no baseline.
+    relative
+        Give each response over its own trial's baseline, less 1.
     where
         Keep the rows, trials, units or animals whose column has this value, or one of a list.
     match, same_units
-        For NWB: a table of each cell's id in each file, or the promise that ids stay the same.
+        Which units are the same cell: a tracking tool's file, a table or an array, or a list with
+        one for each animal. Or the promise that ids stay the same.
+    match_base, match_counts
+        For a match table: its first index (0 or 1), and whether it counts ``all`` cells or the
+        ``accepted`` ones.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -90,36 +119,77 @@ class Layout:
     windows: Sequence[tuple[float, float]] = ()
     baseline_window: tuple[float, float] | None = None
     where: Mapping[str, object] = field(default_factory=dict)
-    match: str | Path | None = None
+    match: Any = None
     same_units: bool = False
     cohorts: Sequence[object] = ()
+    events: Any = ()
+    frame_rate: Any = ()
+    signal: str | None = None
+    neuropil: float | None = None
+    keep_rejected: bool = False
+    relative: bool = False
+    match_base: int | None = None
+    match_counts: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", {role_of(k): v for k, v in self.columns.items()})
         for key in ("days", "animals", "cohorts"):
             given = getattr(self, key)
             object.__setattr__(self, key, (given,) if isinstance(given, str) else tuple(given))
-        for role in self.columns.keys() - ROLES.keys():
-            raise InputError(f"--column: '{role}' is not a role. {suggest(role, ROLES)}")
+        if not isinstance(self.events, list | tuple):
+            object.__setattr__(self, "events", () if self.events is None else (self.events,))
+        rates = () if self.frame_rate is None else np.ravel(self.frame_rate).tolist()
+        object.__setattr__(self, "frame_rate", tuple(rates))
+        self._check()
+
+    def _check(self) -> None:
+        roles = [*ROLES, *TIME_ROLES]
+        for role in self.columns.keys() - set(roles):
+            raise InputError(f"--column: '{role}' is not a role. {suggest(role, roles)}")
+        for rate in self.frame_rate:
+            if not (isinstance(rate, int | float) and 0 < rate < 1e9):
+                raise InputError(f"--frame-rate is a positive number of Hz, not {rate!r}.")
+        if self.neuropil is not None and not 0 <= self.neuropil <= 2:
+            raise InputError(f"--neuropil lies between 0 and 2, and is {self.neuropil}.")
+        if self.match_base not in (None, 0, 1):
+            raise InputError(f"--match-base is 0 or 1, not {self.match_base!r}.")
+        if self.match_counts not in (None, "all", "accepted"):
+            raise InputError(f"--match-counts is 'all' or 'accepted', not {self.match_counts!r}.")
+        if self.match is None and (self.match_base is not None or self.match_counts):
+            raise InputError("--match-base and --match-counts describe a table: give --match.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is '.' or ',', not {self.decimal!r}.")
         if self.dates not in (None, *DATE_ORDERS):
             raise InputError(f"--dates is one of {', '.join(DATE_ORDERS)}, not {self.dates!r}.")
         for window in [*self.windows, *filter(None, [self.baseline_window])]:
-            if not (len(window) == 2 and -1e9 < window[0] < window[1] < 1e9):
+            if not (np.shape(window) == (2,) and -1e9 < window[0] < window[1] < 1e9):
                 raise InputError(f"A window is a start and a later stop in seconds, not {window}.")
         for flag, value in {"--period": self.period, "--round-days": self.round_days}.items():
             if value is not None and not 0 < value < 1e18:
                 raise InputError(f"{flag} must be positive, and is {value}.")
-        if self.match and self.same_units:
+        if self.match is not None and self.same_units:
             raise InputError("Give --match or --same-units, not both.")
 
 
+def axis_names(axes: Sequence[str] | str) -> list[str]:
+    """Return the roles of axes that are given as a list, or with commas between them.
+
+    >>> axis_names("Odor, time"), axis_names(["roi", "trial"])
+    (['stimulus', 'frame'], ['unit', 'trial'])
+    """
+    names = ",".join([axes] if isinstance(axes, str) else axes).split(",")
+    others = {"time": "frame", "frames": "frame", "roi": "unit", "units": "unit"}
+    return [others.get(role_of(name), role_of(name)) for name in names if name]
+
+
 def axis_roles(axes: Sequence[str] | str) -> list[str]:
-    """Check the names of an array's axes, given as a list or with commas between them."""
-    roles = [
-        role_of(name) for name in ",".join([axes] if isinstance(axes, str) else axes).split(",")
-    ]
+    """Check the names of an array's axes."""
+    roles = axis_names(axes)
+    if "frame" in roles:
+        raise InputError(
+            "Traces need --events, with the stimulus and onset of each trial. If the array is cut "
+            "into trials already, average its frames first, or call that axis 'window'."
+        )
     for role in roles:
         if role not in DIMENSIONS:
             raise InputError(f"'{role}' is not an axis. {suggest(role, DIMENSIONS)}")

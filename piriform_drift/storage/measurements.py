@@ -1,9 +1,10 @@
 """What every reader yields, and how that is laid out as labelled responses."""
 
+import json
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -12,15 +13,23 @@ import pandas as pd
 import xarray as xr
 
 from piriform_drift.analysis.population import DIMENSIONS
-from piriform_drift.errors import InputError
+from piriform_drift.errors import InputError, counted
 from piriform_drift.storage import layout
 from piriform_drift.storage.cohorts import CATEGORIES, Category, join_categories
-from piriform_drift.storage.parse_values import folded, natural_order
+from piriform_drift.storage.parse_values import UNTRACKED, folded, natural_order
 
 #: Numbers that describe the labels of a dimension.
 PROPERTIES = {"position": "stimulus", "during_stimulus": "window"}
 _MOST = {"animal": 1000, "day": 1000, "stimulus": 100_000}
 _MOST_DAY_PAIRS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Roster:
+    """All units of a session in the file's order, which is what match tables count."""
+
+    ids: list[str]
+    accepted: np.ndarray
 
 
 @dataclass
@@ -47,6 +56,13 @@ class Measurements:
     #: The file's own columns or variables, and the keys of ``where`` that were among them.
     columns: list[str] = field(default_factory=list)
     selected_by: set[str] = field(default_factory=set)
+    roster: Roster | None = None
+    #: What the file itself calls each cell, once a match table has renamed them.
+    own_labels: dict[str, str] = field(default_factory=dict)
+    #: Whether a tool numbered the units for this session alone.
+    numbered_afresh: bool = False
+    #: What the report says of a single session. `assemble` adds its animal and day.
+    record: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of_array(
@@ -67,6 +83,39 @@ class Measurements:
         """Give all measurements the same label."""
         self.labels[dimension] = [label]
         self.codes[dimension] = np.broadcast_to(np.int32(0), self.response.shape)
+
+    def subset(self, chosen: np.ndarray) -> "Measurements":
+        """Return some of the measurements, without the labels that none of them has."""
+        labels, codes = {}, {}
+        for dimension, known in self.labels.items():
+            own = self.codes[dimension][chosen]
+            used = np.bincount(own, minlength=len(known)) > 0
+            labels[dimension] = [label for label, kept in zip(known, used, strict=True) if kept]
+            codes[dimension] = (np.cumsum(used, dtype=np.int32) - 1)[own]
+        return replace(
+            self,
+            labels=labels,
+            codes=codes,
+            response=self.response[chosen],
+            baseline=None if self.baseline is None else self.baseline[chosen],
+            rows=None if self.rows is None else self.rows[chosen],
+            categories={k: replace(c, codes=c.codes[chosen]) for k, c in self.categories.items()},
+            notes=list(self.notes),
+            record=dict(self.record),
+        )
+
+    def without_untracked(self) -> "Measurements":
+        """Leave out the units whose label, such as -1 or NaN, names no cell."""
+        untracked = np.array([label.casefold() in UNTRACKED for label in self.labels["unit"]])
+        if not untracked.any():
+            return self
+        if untracked.all():
+            raise InputError(f"{self.name}: no unit is tracked. All are labelled -1 or NaN.")
+        lost = untracked[self.codes["unit"]]
+        what = f"{untracked.sum()} units" if self.rows is None else counted(int(lost.sum()), "row")
+        kept = self.subset(~lost)
+        kept.notes.append(f"{self.name}: {what} that name no cell (-1 or NaN) are left out.")
+        return kept
 
     def set_category(
         self, role: str, origin: str, labels: list[str], along: str | None, asked_for: bool
@@ -135,7 +184,15 @@ def assemble(files: Sequence[Measurements], round_days: float | None = None) -> 
     if any(file.baseline is not None and np.isfinite(file.baseline).any() for file in files):
         del sizes["window"]
         variables["baseline"] = tuple(sizes), _lay_baselines(files, codes, sizes), units  # type: ignore[assignment]
-    return xr.Dataset(variables, coordinates, {"notes": "\n".join(dict.fromkeys(notes))})
+    attributes = {"notes": "\n".join(dict.fromkeys(notes))}
+    records = [
+        file.record | {d: str(labels[d][codes[d][start]]) for d in ("animal", "day")}
+        for file, start in zip(files, [0, *starts], strict=True)
+        if file.record and len(file.labels["animal"]) == len(file.labels["day"]) == 1
+    ]
+    if records:
+        attributes["sessions_read"] = json.dumps(records)
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def name_of(files: Sequence[Measurements]) -> str:
@@ -259,7 +316,9 @@ def _lay_responses(
         message = (
             f"{_place(files, second)} is a duplicate of {_place(files, first)}: same {shared}."
         )
-        if conflicts:
+        if _place(files, first) == _place(files, second) and len(files) == 1:
+            message += " A label occurs twice along one of the axes."
+        elif conflicts:
             message += f" {conflicts[0]}"
         elif len(files) > 1 and "day" not in absent:
             message += " Files of the same date need --days, which may be fractions."

@@ -50,7 +50,16 @@ def spikes_as_nwb(details: xr.Dataset, stimuli: np.ndarray, animal: str, day: fl
         identifier=str(uuid.uuid4()),
         session_start_time=DAY_ZERO + timedelta(days=day),
         notes=f"Simulated by piriform_drift {__version__}. A unit's id is its cell on every day.",
-        subject=Subject(subject_id=animal, description="A simulated network"),
+        # Archives want a species, a sex and an age. These are of the animal that is modelled.
+        subject=Subject(
+            subject_id=animal,
+            description="A simulated network, not an animal. It models an adult mouse's cortex.",
+            species="Mus musculus",
+            sex="U",
+            age="P60D/",
+        ),
+        experiment_description="Responses to odors in a simulation of representational drift",
+        keywords=["simulation", "representational drift", "piriform cortex"],
     )
     file.add_trial_column("stimulus", "The odor")
     file.add_trial_column("stimulus_onset", "When the odor starts, in seconds")

@@ -11,8 +11,8 @@ from piriform_drift.definitions.schema import DataFile
 from piriform_drift.errors import InputError
 from piriform_drift.storage import arrays
 from piriform_drift.storage.layout import check_limit, role_of
-from piriform_drift.storage.parse_values import Numbers, clean, folded
-from piriform_drift.storage.sheets import Sheet, open_sheet
+from piriform_drift.storage.parse_values import Numbers, clean, folded, is_text
+from piriform_drift.storage.sheets import Sheet, open_sheet, table_width
 
 _LARGEST_TEXT = 2**25
 _GLOMERULI = ("glomerulus", "glomeruli", "roi")
@@ -40,7 +40,9 @@ def read_odor_table(
         table = _from_arrays(file, rows, variable, names)
     else:
         check_limit(file.name, len(file.content), _LARGEST_TEXT, "bytes", "Save it as npz.")
-        with open_sheet(file.open(), file.name, _width, variable, encoding, sparse=True) as sheet:
+        with open_sheet(
+            file.open(), file.name, table_width, variable, encoding, sparse=True
+        ) as sheet:
             table = _from_sheet(sheet, rows, Numbers(decimal, sheet.separator))
     if not table.values.size:
         raise InputError(f"{file.name} holds no odors.")
@@ -66,23 +68,9 @@ def _from_arrays(file: DataFile, rows: str | None, key: str | None, names: str |
     return OdorTable(values.T if rows == "glomeruli" else values, list(map(clean, labels)) or None)
 
 
-def _width(row: list[str]) -> int:
-    """Titles fill one or two cells. A row split at the wrong mark keeps the right one."""
-    if sum(cell.count(";") for cell in row) > 1 or row[0].startswith("#"):
-        return 0
-    filled = max(k for k, cell in enumerate(row, 1) if cell)
-    # Without a header, the first odor may end in gaps.
-    is_data = not _is_text(row[filled - 1]) and ";" not in "".join(row)
-    return min(3, len(row) if is_data else filled)
-
-
-def _is_text(cell: str) -> bool:
-    return all(Numbers(mark).parse(cell) is None for mark in ".,")
-
-
 def _is_remark(cell: str) -> bool:
     """Text that starts like a number, such as ``40 ms``, is a mistake and no remark."""
-    return _is_text(cell) and not re.match(r"[-+<>~.]?\d", cell)
+    return is_text(cell) and not re.match(r"[-+<>~.]?\d", cell)
 
 
 def _role(heading: str) -> str:
@@ -109,10 +97,13 @@ def _from_sheet(sheet: Sheet, rows: str | None, numbers: Numbers) -> OdorTable:
     labels = headed[0] if len(headed) == 1 else cells.columns[0]
     others = first.drop(labels).tolist()
     numbered = any(others == [str(k + n) for k in range(len(others))] for n in (0, 1))
-    has_header = len(headed) == 1 or numbered or sum(map(_is_text, others)) > len(others) / 2
+    # Above named rows, an empty corner marks a header, whatever numbers stand in it.
+    cornered = not first[labels] and all(others) and cells[labels].iloc[1:].map(is_text).any()
+    worded = sum(map(is_text, others)) > len(others) / 2
+    has_header = len(headed) == 1 or numbered or cornered or worded
     block = cells.iloc[int(has_header) :]
     named = len(headed) == 1 or (has_header and not first[labels])
-    named = named or block[labels].map(_is_text).mean() > 0.5
+    named = named or block[labels].map(is_text).mean() > 0.5
     row_names, block = (block[labels], block.drop(columns=labels)) if named else (None, block)
     for row, name in row_names.items() if row_names is not None else ():
         if folded(name) in ("total", "sum", "mean", "average"):

@@ -17,6 +17,8 @@ Place = Callable[[int], str]
 Day = float | date
 
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
+#: The labels of a unit that was not recognised as any cell.
+UNTRACKED = {*MISSING, "-1"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _MONTHS = "january february march april may june july august september october november december"
 _TIME_OF_DAY = re.compile(r"(,? |(?<=\d)t)\d{1,2}:\d\d.*")
@@ -122,6 +124,11 @@ class Numbers:
         if _GROUPED[mark].fullmatch(text):
             text = re.sub(rf"[{other} '\u2019]", "", text)
         return self.parse(text) if text != cell else None
+
+
+def is_text(cell: str) -> bool:
+    """Whether a cell is no number under either decimal mark, nor a missing one."""
+    return all(Numbers(mark).parse(cell) is None for mark in ".,")
 
 
 def read_days(

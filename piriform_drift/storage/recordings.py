@@ -1,8 +1,7 @@
 """Read users' recordings, of any supported kind, as labelled responses."""
 
-import io
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,55 +9,62 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from piriform_drift.analysis.population import complete
-from piriform_drift.errors import InputError, suggest
-from piriform_drift.storage import files, nwb_reader
-from piriform_drift.storage.arrays import (
-    ARRAY_SUFFIXES,
-    UNLABELLED_DAYS,
-    numeric,
-    open_variables,
-    read_arrays,
-)
+from piriform_drift.errors import InputError, counted, suggest
+from piriform_drift.storage import files
+from piriform_drift.storage.arrays import read_arrays
 from piriform_drift.storage.cohorts import CATEGORIES
-from piriform_drift.storage.layout import MOST_CELLS, MOST_ROWS, ROLES, Layout, check_limit, role_of
-from piriform_drift.storage.long_table import read_table
-from piriform_drift.storage.measurements import (
-    Measurements,
-    assemble,
-    check_cells,
-    check_extent,
-    name_of,
-)
+from piriform_drift.storage.labelled import as_variables, read_labelled
+from piriform_drift.storage.layout import MOST_ROWS, Layout, check_limit
+from piriform_drift.storage.measurements import Measurements, assemble, name_of
 from piriform_drift.storage.parse_values import Numbers, clean, read_days
+from piriform_drift.storage.relative import relative_to_baseline
 from piriform_drift.storage.selection import NothingLeft, select_labels
-from piriform_drift.storage.sheets import reading
+from piriform_drift.storage.sources import read_source
+from piriform_drift.storage.tracking.identity import match_units, require_identity
 
 Source: TypeAlias = str | Path | pd.DataFrame | np.ndarray | xr.Dataset | xr.DataArray
 
-_FOR_NWB = (
-    *("intervals", "onset", "onset_in_trial", "windows"),
-    *("baseline_window", "match", "same_units"),
+_FOR_NWB = ("intervals", "onset_in_trial")
+_FOR_SESSIONS = (
+    *("onset", "windows", "baseline_window"),
+    *("frame_rate", "signal", "neuropil", "keep_rejected"),
 )
 
 
 def read_recordings(*sources: Source, **options: Any) -> xr.Dataset:
-    """Read one experiment from tables, arrays or NWB files.
+    """Read one experiment from tables, arrays, NWB files or the folders of a lab's tools.
 
     Parameters
     ----------
     sources
-        CSV, TSV, xlsx, npy, npz, MATLAB or NWB files, pandas tables or NumPy arrays; or a single
-        ``responses.nc`` or labelled array.
+        Tables (CSV, TSV, xlsx, Parquet or pandas), arrays (npy, npz, MATLAB, HDF5 or NumPy), NWB
+        files, suite2p planes or Kilosort folders; or a single ``responses.nc`` or xarray object.
     options
-        The attributes of `Layout`, such as ``columns={"response": "rate"}``.
+        The attributes of `Layout`, such as ``columns={"response": "rate"}``. Windows are in
+        seconds from the onset, and ``frame_rate`` is in Hz.
 
     Returns
     -------
     xarray.Dataset
         ``response`` over (animal, day, stimulus, trial, window, unit) and, if there is one,
-        ``baseline`` over the same without window. NaN means "not recorded". The attribute
-        ``notes`` lists what was assumed.
+        ``baseline`` over the same without window. Spikes give rates in Hz, and traces their mean.
+        NaN means "not recorded". The coordinates ``cohort`` and ``group`` label the animals and
+        the stimuli, where the files do. The attribute ``notes`` lists what was assumed.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    The traces of two cells over 10 frames, with one trial of each of two odors:
+
+    >>> traces = np.arange(20.0).reshape(2, 10)
+    >>> events = pd.DataFrame({"odor": ["lime", "mint"], "onset": [1.0, 3.0]})
+    >>> data = read_recordings(traces, events=events, frame_rate=2, windows=[(0, 1)])
+    >>> data["response"].sel(stimulus="mint").squeeze().values.tolist()
+    [6.5, 16.5]
     """
     known = [field.name for field in fields(Layout)]
     for key in options.keys() - set(known):
@@ -68,47 +74,18 @@ def read_recordings(*sources: Source, **options: Any) -> xr.Dataset:
         raise InputError("Give at least one recording.")
     given = [Path(source) if isinstance(source, str) else source for source in sources]
     for path in (source for source in given if isinstance(source, Path)):
-        if not path.is_file():
-            problem = "is a folder; give the files in it" if path.is_dir() else "does not exist"
-            raise InputError(f"{path} {problem}.")
-    if any(map(is_labelled, given)):
-        if len(given) > 1:
-            raise InputError("Labelled responses are read one at a time. `compare` takes several.")
-        return _labelled(given[0], layout)  # type: ignore[arg-type]
-
-    nwb = [each for each in given if isinstance(each, Path) and _suffix(each) == ".nwb"]
-    for key in (k for k in _FOR_NWB if not nwb and getattr(layout, k) != getattr(Layout(), k)):
-        raise InputError(f"The option '{key}' applies to NWB files only.")
-    matches = nwb_reader.read_matches(nwb, layout) if layout.match else {}
-    found: list[Measurements] = []
-    places, emptied = [], []
-    for place, source in enumerate(given):
-        try:
-            found.append(_read(source, layout, matches))
-        except NothingLeft as error:
-            emptied.append(error)
-            continue
-        places.append(place)
-        check_limit(found[-1].name, sum(len(f.response) for f in found), MOST_ROWS, "values in all")
-    if not found:
-        raise emptied[0]
-    found[0].notes += [f"{error} The file is left out." for error in emptied]
-    _relabel(found, layout, places, len(given))
-    nwb_reader.require_identity([f for f in found if _suffix(f.name) == ".nwb"], layout)
-    if sum(_suffix(each) in ARRAY_SUFFIXES or isinstance(each, np.ndarray) for each in given) > 1:
-        found[0].notes.append(
-            "Within an animal, units of different arrays are taken for the same cell if they have "
-            "the same label or, without labels, the same position."
-        )
-    data = assemble(found, layout.round_days)
-    remaining = {}
-    for key, wanted in layout.where.items():
-        lacking = [file for file in found if key not in file.selected_by]
-        if len(lacking) == len(found):
-            remaining[key] = wanted
-        elif lacking:
-            raise InputError(f"{lacking[0].name} has no column '{key}' for --where.")
-    data = select_labels(name_of(found), data, remaining, found[0].columns)
+        if not path.exists():
+            raise InputError(f"{path} does not exist.")
+        if not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is neither a file nor a folder.")
+    try:
+        if any(map(is_labelled, given)):
+            data = _from_labelled(given, layout)
+        else:
+            _check_options(given, layout)
+            data = _joined(_read_all(given, layout), layout)
+    except MemoryError:
+        raise files.out_of_memory("these recordings") from None
     if layout.period:
         if "position" not in data.coords:
             raise InputError("--period needs a 'position' with one number for each stimulus.")
@@ -124,111 +101,131 @@ def _suffix(source: object) -> str:
     return Path(source).suffix.lower() if isinstance(source, str | Path) else ""
 
 
-def _read(source: Any, layout: Layout, matches: nwb_reader.Matches) -> Measurements:
-    if isinstance(source, np.ndarray):
-        values = np.ma.filled(source.astype(float), np.nan) if np.ma.isMA(source) else source
-        return read_arrays({"response": lambda: values}, "The array", layout)
-    if isinstance(source, pd.DataFrame):
-        text = source.to_csv(index=any(source.index.names))
-        return read_table(io.BytesIO(text.encode()), "The table", layout)
-    if not isinstance(source, Path):
-        raise InputError(f"Expected a path, a table or an array, not a {type(source).__name__}.")
-    if _suffix(source) == ".nwb":
-        return nwb_reader.read_nwb(source, layout, matches.get(source))
-    try:
-        with source.open("rb") as file:
-            if _suffix(source) not in ARRAY_SUFFIXES:
-                return read_table(file, str(source), layout)
-            with open_variables(file, str(source)) as variables:
-                return read_arrays(variables, str(source), layout)
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
+def _from_labelled(given: list[Any], layout: Layout) -> xr.Dataset:
+    if len(given) > 1:
+        raise InputError("Labelled responses are read one at a time. `compare` takes several.")
+    name = str(given[0]) if isinstance(given[0], Path) else "The responses"
+    data = read_labelled(given[0], name, layout)
+    if layout.match is None and not layout.relative:
+        return select_labels(name, data, layout.where)
+    layout = replace(layout, columns={}, axes=())
+    return _joined([read_arrays(as_variables(data, name), name, layout)], layout)
 
 
-def _relabel(found: Sequence[Measurements], layout: Layout, places: list[int], count: int) -> None:
-    """Apply ``days``, ``animals`` and ``cohorts``, to the files at `places` among `count`.
-
-    Each has a label for every file, or for every step along an array's axis.
-    """
-    options = {"day": layout.days, "animal": layout.animals, "cohort": layout.cohorts}
-    for role, given in options.items():
-        labels: list[Any] = [clean(each) for each in given]
-        if not labels:
+def _check_options(given: list[Any], layout: Layout) -> None:
+    """Refuse options that would have no effect, before anything large is read."""
+    has_nwb = any(_suffix(source) == ".nwb" for source in given)
+    for key in (*_FOR_NWB, *_FOR_SESSIONS):
+        if has_nwb or getattr(layout, key) in (getattr(Layout, key), []):
             continue
-        if role == "day":
-            labels = read_days(labels, lambda _: "--days", Numbers("."), layout.dates)
-        axis = CATEGORIES.get(role, role)
-        single = all(len(file.labels.get(axis, [0])) == 1 for file in found)
-        if len(labels) == count and (single or (role == "cohort" and count > 1)):
-            for file, place in zip(found, places, strict=True):
-                if role == "cohort":
-                    file.set_category(role, "--cohorts", [labels[place]], None, True)
-                else:
-                    file.set_label(role, labels[place])
-        elif all(f.rows is None and len(f.labels.get(axis, ())) == len(labels) for f in found):
-            for file in found:
-                if role == "cohort":
-                    file.set_category(role, "--cohorts", labels, axis, True)
-                else:
-                    file.labels[role] = labels
-        else:
+        if key in _FOR_NWB:
+            raise InputError(f"The option '{key}' applies to NWB files only.")
+        if not layout.events:
+            raise InputError(
+                f"The option '{key}' applies to NWB files, and to sessions that come with "
+                "--events TABLE: a row for each trial, with its stimulus and onset."
+            )
+    sessions = counted(len(given), "session")
+    if layout.events and len(layout.events) != len(given):
+        raise InputError(
+            f"Give --events once for each of {sessions}, not {len(layout.events)} times."
+        )
+    if len(layout.frame_rate) not in (0, 1, len(given)):
+        raise InputError(f"--frame-rate takes one value, or one for each of {sessions}.")
+    if layout.events and not has_nwb and len(given) > 1 and not (layout.days or layout.animals):
+        raise InputError(f"Give the day of each of the {sessions}, as in --days 0,8.")
+    for key in ("days", "animals") if layout.events and len(given) > 1 else ():
+        if (count := len(getattr(layout, key))) not in (0, len(given)):
+            raise InputError(f"--{key} has {count} values. It takes one for each of {sessions}.")
+
+
+def _read_all(given: list[Any], layout: Layout) -> list[Measurements]:
+    """Read the sources one at a time, and keep only their responses."""
+    found: dict[int, list[Measurements]] = {}
+    emptied, values = [], 0
+    for place, source in enumerate(given):
+        rates = layout.frame_rate[place : place + 1] or layout.frame_rate[:1]
+        own = replace(layout, events=layout.events[place : place + 1], frame_rate=rates)
+        name = _name(source, place if len(given) > 1 else None)
+        try:
+            found[place] = read_source(source, name, own)
+        except NothingLeft as error:
+            emptied.append(error)
+            continue
+        values += sum(len(file.response) for file in found[place])
+        check_limit(name, values, MOST_ROWS, "values in all")
+    if not found:
+        raise emptied[0]
+    options = {"day": layout.days, "animal": layout.animals, "cohort": layout.cohorts}
+    for role, labels in options.items():
+        if labels:
+            _relabel(found, role, labels, len(given), layout)
+    read = [file for own in found.values() for file in own]
+    read[0].notes += [f"{error} The file is left out." for error in emptied]
+    return read
+
+
+def _name(source: Any, place: int | None) -> str:
+    if isinstance(source, Path):
+        return str(source)
+    kind = "table" if isinstance(source, pd.DataFrame) else "array"
+    return f"The {kind}" if place is None else f"{kind} {place + 1}"
+
+
+def _relabel(
+    found: dict[int, list[Measurements]],
+    role: str,
+    given: Sequence[object],
+    count: int,
+    layout: Layout,
+) -> None:
+    """Apply one label to each of `count` sources, or to each step along an array's axis."""
+    labels: list[Any] = [clean(each) for each in given]
+    if role == "day":
+        labels = list(read_days(labels, lambda _: "--days", Numbers("."), layout.dates))
+    axis = CATEGORIES.get(role, role)
+    steps = {place: _steps(own, axis) for place, own in found.items()}
+    single = all(len(each) <= 1 for each in steps.values())
+    by_source = len(labels) == count and (single or (role == "cohort" and count > 1))
+    for place, own in found.items():
+        if not by_source and (own[0].rows is not None or len(steps[place]) != len(labels)):
             raise InputError(
                 f"--{role}s has {len(labels)} values. It takes one for each file, if each "
                 f"holds one {role}, or one for each step along an array's axis '{axis}'."
             )
+        for file in own:
+            if by_source:
+                new = [labels[place]]
+            elif len(own) == 1:
+                new = labels
+            else:
+                new = [labels[steps[place].index(old)] for old in file.labels[axis]]
+            if role == "cohort":
+                file.set_category(role, "--cohorts", new, None if by_source else axis, True)
+            elif by_source:
+                file.set_label(role, new[0])
+            else:
+                file.labels[role] = new
 
 
-def _labelled(source: Path | xr.Dataset | xr.DataArray, layout: Layout) -> xr.Dataset:
-    """Check responses that already have named dimensions."""
-    name = str(source) if isinstance(source, Path) else "The responses"
-    if isinstance(source, Path):
-        with reading(source, "netCDF"), xr.open_dataset(source, engine="h5netcdf") as unread:
-            largest = max((values.size for values in unread.values()), default=0)
-        check_limit(name, largest, MOST_CELLS, "cells")
-        source = files.read_dataset(source)
-    roles = {d: role_of(str(d)) for d in source.dims}
-    source = source.rename({d: r for d, r in roles.items() if r not in source.dims})
-    if source.sizes.get("day", 1) > 1 and "day" not in source.coords:
-        source = source.assign_attrs(
-            notes=f"{source.attrs.get('notes', '')}\n{UNLABELLED_DAYS}".strip()
-        )
-    try:
-        data = complete(source)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    check_cells(name, {str(d): size for d, size in data["response"].sizes.items()})
-    for key, values in data.items():
-        numeric(values.to_numpy(), f"{name}: the {key}")
-    if not np.isfinite(data["response"]).any():
-        raise InputError(f"{name}: there are no responses.")
-    if data["day"].dtype.kind == "m":
-        data["day"] = data["day"] / np.timedelta64(1, "D")
-    elif data["day"].dtype.kind not in "fi":
-        days = read_days([clean(day) for day in data["day"].values], lambda _: name, Numbers("."))
-        numbers = np.array([day if isinstance(day, float) else day.toordinal() for day in days])
-        data["day"] = numbers - (0 if isinstance(days[0], float) else numbers.min())
-        data = data.sortby("day")
-    for dimension in ("animal", "day", "stimulus"):
-        if not data.indexes[dimension].is_unique:
-            raise InputError(f"{name}: a label of '{dimension}' occurs twice.")
-    check_extent(name, data["day"].to_numpy(), data.sizes["animal"], data.sizes["stimulus"])
-    return select_labels(name, _with_categories(name, data, layout), layout.where)
+def _steps(entries: list[Measurements], axis: str) -> list[Any]:
+    """The labels along an axis of one source, which may have come in several entries."""
+    labels = [label for file in entries for label in file.labels.get(axis, ())]
+    return labels if len(entries) == 1 else list(dict.fromkeys(labels))
 
 
-def _with_categories(name: str, data: xr.Dataset, layout: Layout) -> xr.Dataset:
-    """Give the coordinates ``cohort`` and ``group`` as text, under whichever name they came."""
-    for role, axis in CATEGORIES.items():
-        names = [layout.columns[role]] if role in layout.columns else [role, *ROLES[role]]
-        known = [key for key in names if key in data.coords and data[key].dims == (axis,)]
-        if role == "cohort" and layout.cohorts:
-            labels = list(layout.cohorts)
-        elif known:
-            labels = data[known[0]].to_numpy().tolist()
-        elif role in layout.columns:
-            raise InputError(f"{name} has no coordinate '{names[0]}' on '{axis}'.")
-        else:
-            continue
-        if len(labels) != data.sizes[axis]:
-            raise InputError(f"--cohorts needs one value for each animal of {name}.")
-        data = data.assign_coords({role: (axis, np.array(list(map(clean, labels)), object))})
-    return data
+def _joined(found: list[Measurements], layout: Layout) -> xr.Dataset:
+    remaining = {}
+    for key, wanted in layout.where.items():
+        lacking = [file for file in found if key not in file.selected_by]
+        if len(lacking) == len(found):
+            remaining[key] = wanted
+        elif lacking:
+            raise InputError(f"{lacking[0].name} has no column '{key}' for --where.")
+    name, columns = name_of(found), found[0].columns
+    if layout.match is not None:
+        match_units(found, layout)
+    require_identity(found, layout)
+    for k in range(len(found)) if layout.relative else ():
+        found[k] = relative_to_baseline(found[k])
+    return select_labels(name, assemble(found, layout.round_days), remaining, columns)

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from piriform_drift.definitions.text import marked_encoding
-from piriform_drift.errors import InputError, suggest
-from piriform_drift.storage import layout
-from piriform_drift.storage.parse_values import clean
+from piriform_drift.errors import InputError, RunError, suggest
+from piriform_drift.storage import files, formats, layout
+from piriform_drift.storage.parse_values import clean, is_text
 
 #: How much a row looks like the header. The first row with the highest score is taken for it.
 Score = Callable[[list[str]], float]
@@ -38,12 +38,19 @@ class Sheet:
     chunks: Iterator[pd.DataFrame]
     separator: str = ","
     notes: list[str] = field(default_factory=list)
+    #: Whether an empty cell is surely a missing value, and not a label that was left unrepeated.
+    blank_is_nan: bool = False
 
     def cells(self) -> pd.DataFrame:
         """All rows of a small table, cleaned, without the empty ones."""
         chunks = [chunk.map(clean) for chunk in self.chunks]
         table = pd.concat(chunks) if chunks else pd.DataFrame(columns=range(len(self.header)))
         return table[(table != "").any(axis=1)]
+
+
+def as_file(table: pd.DataFrame) -> IO[bytes]:
+    """Return a pandas table as CSV, so that it is read by the same rules as a file."""
+    return io.BytesIO(table.to_csv(index=any(table.index.names)).encode())
 
 
 @contextmanager
@@ -55,7 +62,7 @@ def open_sheet(
     encoding: str | None = None,
     sparse: bool = False,
 ) -> Iterator[Sheet]:
-    """Open CSV, TSV or xlsx, whichever the content is. `name` is for messages.
+    """Open CSV, TSV, xlsx or Parquet, whichever the content is. `name` is for messages.
 
     The table ends with the header's last name. If `sparse`, the first row may be data with gaps,
     and the table is as wide as its widest row.
@@ -65,6 +72,12 @@ def open_sheet(
     start = file.read(200)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted workbook. Save it as xlsx or CSV.")
+    formats.refuse_by_content(name, start)
+    if start.startswith((b"PK", b"{", b"[{", b"[[", b"(")):
+        formats.refuse_by_name(name)
+    if start.startswith(b"PAR1"):
+        yield _parquet_sheet(file, name)
+        return
     if start.startswith(b"PK\x03\x04"):
         with _workbook(file, name, score, sheet, sparse) as found:
             yield found
@@ -92,7 +105,8 @@ def _survey(file: IO[bytes], name: str, given: str | None, start: bytes) -> tupl
         text = decoder.decode(block)
         if "\0" in text:
             row = lines + text.count("\n", 0, text.index("\0")) + 1
-            raise InputError(f"{name}, row {row}: a zero byte. This is no table, or it is damaged.")
+            formats.refuse_by_name(name)
+            raise formats.no_table(name, row)
         if not text.isascii():
             if (bad := text.count("\ufffd")) and not undecoded:
                 first_bad = lines + text.count("\n", 0, text.index("\ufffd")) + 1
@@ -110,6 +124,18 @@ def _survey(file: IO[bytes], name: str, given: str | None, start: bytes) -> tupl
     return "cp1252", [
         f"{name} is not Unicode, and was read as Windows-1252. If not so, set 'encoding'."
     ]
+
+
+def table_width(row: list[str]) -> int:
+    """The score of a matrix's first row. A title fills one or two cells, and a row that was split
+    at the wrong mark keeps the right one.
+    """
+    if sum(cell.count(";") for cell in row) > 1 or row[0].startswith("#"):
+        return 0
+    filled = max(k for k, cell in enumerate(row, 1) if cell)
+    # Without a header, the first row may end in gaps.
+    is_data = not is_text(row[filled - 1]) and ";" not in "".join(row)
+    return min(3, len(row) if is_data else filled)
 
 
 def _best_header(rows: Iterable[list[str]], score: Score) -> tuple[float, int, list[str]]:
@@ -131,9 +157,17 @@ def _text_sheet(text: IO[str], name: str, score: Score, sparse: bool) -> Sheet:
 
     found = {s: _best_header((split(line, s) for line in top), score) for s in "\t;,|"}
     separator = max(found, key=lambda each: (found[each][0], len(found[each][2])))
+    # R and NumPy separate by spaces, but so do titles, and labels that hold several words.
+    if not any(mark in line for mark in found for line in top[-2:]):
+        spaced = _best_header((split(line.strip(), " ") for line in top), score)
+        if spaced[0] > found[separator][0]:
+            separator, found[" "] = " ", spaced
     _, number, header = found[separator]
     if not header:
         raise InputError(f"{name} is empty, or holds no table.")
+    below = [split(line, separator) for line in top[number:] if line.strip()]
+    if _has_row_names(top[number - 1], header, below, sparse):
+        header = ["", *header]
     width = _width(header)
     if sparse:
         width = max(len(split(line, separator)) for line in top[number - 1 :])
@@ -143,6 +177,44 @@ def _text_sheet(text: IO[str], name: str, score: Score, sparse: bool) -> Sheet:
         text.readline()
     chunks = _text_chunks(text, name, separator, header, width, number)
     return Sheet(name, header, number, chunks, separator)
+
+
+def _has_row_names(line: str, header: list[str], below: list[list[str]], sparse: bool) -> bool:
+    """Whether each row starts with a name of its own that has no heading, as R writes tables."""
+    if len(below) < 2 or any(len(row) != len(header) + 1 for row in below):
+        return False
+    names = [row[0] for row in below]
+    counted = not sparse and names == [str(k + 1) for k in range(len(names))]
+    distinct = len(set(names)) == len(names) and any(row[-1].strip() for row in below)
+    return distinct and (counted or line.startswith('"'))
+
+
+def _parquet_sheet(file: IO[bytes], name: str) -> Sheet:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(
+            f"{name} is a Parquet table, which needs pip install 'piriform-drift[parquet]'."
+        ) from None
+    with reading(name, "Parquet"):
+        table = parquet.ParquetFile(file)
+    layout.check_limit(name, table.metadata.num_rows, layout.MOST_ROWS, "rows")
+    fields = [field for field in table.schema_arrow if not field.name.startswith("__index_level")]
+    # Nested columns cannot be written as text, and are never a response or a label.
+    names = [field.name for field in fields if not field.type.num_fields]
+    if not names:
+        raise InputError(f"{name} is empty, or holds no table.")
+
+    def chunks() -> Iterator[pd.DataFrame]:
+        first = 1
+        with reading(name, "Parquet"):
+            for batch in table.iter_batches(max(1, _CELLS_AT_ONCE // len(names)), columns=names):
+                texts = (column.cast("string").fill_null("") for column in batch.columns)
+                cells = np.stack([text.to_numpy(zero_copy_only=False) for text in texts], axis=1)
+                yield pd.DataFrame(cells, range(first, first + len(cells)), dtype=object)
+                first += len(cells)
+
+    return Sheet(name, [clean(each) for each in names], 0, chunks(), blank_is_nan=True)
 
 
 def _width(header: list[str]) -> int:
@@ -251,7 +323,9 @@ def reading(name: object, kind: str) -> Iterator[None]:
     """Name the file when a library fails on it, as they do with almost any kind of error."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, RunError):
         raise
+    except MemoryError:
+        raise files.out_of_memory(name) from None
     except Exception as error:
         raise InputError(f"{name} cannot be read as {kind}: {error}") from None

@@ -253,11 +253,11 @@ def test_the_given_order_decides_beside_a_named_month(read):
     assert_clean(read(csv(table(lambda day: day.strftime("%y-%b-%d"))), dates="ymd"))
 
 
-def test_a_date_without_its_year_and_a_unit_without_its_name_are_refused(read):
+def test_a_date_without_its_year_and_a_trial_without_its_name_are_refused(read):
     with pytest.raises(InputError, match=r"row 2.*neither a number of days nor a date"):
         read(csv(table(lambda day: day.strftime("%d.%m."))))
-    with pytest.raises(InputError, match="row 3, column 'unit' is 'NA'"):
-        read(csv().replace("u2", "NA"))
+    with pytest.raises(InputError, match="row 3, column 'trial' is 'NA'"):
+        read(HEADER + "0,a,1,u1,1\n0,a,NA,u1,1")
 
 
 def test_similar_calendars_are_pooled_on_request(read):

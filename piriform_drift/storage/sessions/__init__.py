@@ -1,0 +1,1 @@
+"""One session as a tool left it, cut into trials by a table of events."""

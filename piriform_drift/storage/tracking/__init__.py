@@ -1,0 +1,1 @@
+"""Which units of different sessions are the same cell."""
