@@ -1,6 +1,11 @@
-"""Read and analyse one and ten million rows of CSV, with intervals, shuffles and the report."""
+"""Read and analyse long tables, and read ten large imaging sessions.
+
+The tables have one and ten million rows, and get intervals, shuffles and the report. The sessions
+need 16 GB of free space in the temporary folder.
+"""
 
 import json
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +18,25 @@ from benchmarks.timing import Cost, cost_of
 DAYS, ODORS, TRIALS = 5, 20, 10
 #: The correlation of a unit's tuning from one test day to the next.
 MEMORY = 0.8
+SESSIONS, CELLS, FRAMES, FRAME_RATE, FRAMES_PER_TRIAL = 10, 2000, 100_000, 30, 300
+
+_READ_SESSIONS = """
+import sys, pathlib, numpy as np, piriform_drift as drift
+folder = pathlib.Path(sys.argv[1])
+planes = sorted(folder.glob("day*"))
+data = drift.read_recordings(
+    *planes, days=range(len(planes)), events=[plane / "events.csv" for plane in planes],
+    frame_rate=float(sys.argv[2]), windows=[(0, 2)], baseline_window=(-2, 0),
+    match=folder / "match.npy",
+)
+means = data["response"][0, :2, :, :, 0].mean("trial").to_numpy()
+np.save(folder / "correlation.npy", np.corrcoef(means.reshape(2, -1))[0, 1])
+"""
+_LOAD_SESSIONS = """
+import sys, pathlib, numpy as np
+for path in pathlib.Path(sys.argv[1]).glob("day*/F*.npy"):
+    np.load(path).mean(axis=1, dtype=float)
+"""
 
 
 def write_table(path: Path, units: int) -> None:
@@ -39,7 +63,59 @@ def analyse(rows: int) -> tuple[Cost, Cost, float]:
     return cost, floor, metrics["correlation_by_interval"]["mean"][0]
 
 
-def main() -> None:
+def write_sessions(folder: Path, frames: int) -> None:
+    """suite2p planes in which the same cells stand in another order on each day."""
+    rng = np.random.default_rng(0)
+    tuning, match = rng.normal(0, 10, (CELLS, ODORS)), []
+    starts = np.arange(100, frames - FRAMES_PER_TRIAL, FRAMES_PER_TRIAL)
+    odors = np.arange(len(starts)) % ODORS
+    for day in range(SESSIONS):
+        (plane := folder / f"day{day}").mkdir()
+        tuning = MEMORY * tuning + np.sqrt(1 - MEMORY**2) * rng.normal(0, 10, tuning.shape)
+        order = rng.permutation(CELLS)
+        match.append(np.argsort(order))
+        traces = rng.random((CELLS, frames), np.float32)
+        np.save(plane / "Fneu.npy", traces)
+        traces += 100
+        for start, odor in zip(starts, odors, strict=True):
+            traces[:, start : start + 2 * FRAME_RATE] += tuning[order, odor, None]
+        np.save(plane / "F.npy", traces)
+        np.save(plane / "iscell.npy", np.ones((CELLS, 2)))
+        pd.DataFrame({"odor": odors, "onset_frame": starts}).to_csv(plane / "events.csv")
+    np.save(folder / "match.npy", np.transpose(match))
+
+
+def read_sessions(frames: int) -> tuple[Cost, Cost, float]:
+    """The cost of reading, and of NumPy loading and averaging, and the correlation found."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_sessions(Path(folder), frames)
+        cost = cost_of([sys.executable, "-c", _READ_SESSIONS, folder, FRAME_RATE])
+        floor = cost_of([sys.executable, "-c", _LOAD_SESSIONS, folder])
+        return cost, floor, float(np.load(Path(folder, "correlation.npy")))
+
+
+def time_sessions() -> None:
+    needed = 2 * 4 * SESSIONS * CELLS * FRAMES
+    if shutil.disk_usage(tempfile.gettempdir()).free < 1.2 * needed:
+        sys.exit(f"The sessions need {needed / 1e9:.0f} GB in {tempfile.gettempdir()}.")
+    costs = []
+    for frames in (FRAMES // 10, FRAMES):
+        cost, floor, correlation = read_sessions(frames)
+        costs.append(cost)
+        print(
+            f"{SESSIONS} sessions of {CELLS} cells by {frames:>7,} frames: {cost.cpu:5.1f} CPU-s, "
+            f"{cost.memory / 1e9:.2f} GB; {cost.cpu / floor.cpu:.1f} times the time of loading "
+            "and averaging them with NumPy"
+        )
+        if abs(correlation - MEMORY) > 0.02:
+            sys.exit(f"The correlation between days is {correlation:.3f}, not {MEMORY}.")
+    print(
+        f"Ten times the frames take {costs[1].cpu / costs[0].cpu:.1f} times the time (target 10)."
+    )
+    print(f"They take {costs[1].memory / 2e9:.2f} of the 2 GB allowed.")
+
+
+def time_tables() -> None:
     costs = []
     for rows in (10**6, 10**7):
         cost, floor, correlation = analyse(rows)
@@ -52,6 +128,11 @@ def main() -> None:
             sys.exit(f"The correlation between days is {correlation:.3f}, not {MEMORY}.")
     print(f"Ten times the rows take {costs[1].cpu / costs[0].cpu:.1f} times the time (target 10).")
     print(f"They take {costs[1].memory / 3e9:.2f} of the 3 GB allowed.")
+
+
+def main() -> None:
+    time_tables()
+    time_sessions()
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.tables import Rows, number
 from piriform_drift.storage import files, report_folder
 from piriform_drift.storage.csv_writer import metrics_csv
-from piriform_drift.storage.formats import folder_kind
+from piriform_drift.storage.formats import folder_kind, unknown_folder
 from piriform_drift.storage.overview import SessionRead, sessions_read
 from piriform_drift.storage.recordings import Source, is_labelled, read_recordings
 
@@ -135,6 +135,12 @@ def is_run(source: object) -> bool:
     return path.is_dir() and not (path / report_folder.RECORD).exists() and not folder_kind(path)
 
 
+def _refuse_unknown_folders(sources: Sequence[object]) -> None:
+    for folder in (Path(str(each)) for each in sources if is_run(each)):
+        if not any((folder / name).exists() for name in ("run.json", "protocol.toml", "animals")):
+            raise unknown_folder(folder)
+
+
 def examine(
     sources: Sequence[Source | Findings],
     alpha: float | None = None,
@@ -147,6 +153,7 @@ def examine(
         raise InputError(f"--alpha lies between 0 and 1, and is {alpha}.")
     if resamples is not None and not (resamples == 0 or 20 <= resamples <= _MOST_RESAMPLES):
         raise InputError(f"--resamples is 0, or from 20 to {_MOST_RESAMPLES:,}, not {resamples}.")
+    _refuse_unknown_folders(sources)
     if len(sources) > 1 and any(map(is_run, sources)):
         raise InputError("A folder is analysed by itself. `compare` puts several side by side.")
     opened = [load(each) if is_run(each) else each for each in sources]  # type: ignore[arg-type]
@@ -238,6 +245,7 @@ def analyze(
     """
     if out is not None:
         report_folder.check_free(Path(out))
+    _refuse_unknown_folders(sources)
     unfit = reading.keys() - {"where", "cohorts", "relative", "match", "match_base", "match_counts"}
     if unfit and any(is_run(each) or is_labelled(each) for each in sources):
         raise InputError(f"Stored responses are labelled already, and take no '{min(unfit)}'.")

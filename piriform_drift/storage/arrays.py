@@ -15,7 +15,12 @@ from piriform_drift.storage.layout import ROLES, TIME_ROLES, Layout, axis_roles,
 from piriform_drift.storage.measurements import PROPERTIES, Measurements, Roster
 from piriform_drift.storage.parse_values import UNTRACKED, Numbers, clean, folded, read_days
 from piriform_drift.storage.selection import select_rows
-from piriform_drift.storage.variables import Variable, Variables, open_variables
+from piriform_drift.storage.variables import (
+    Variable,
+    Variables,
+    open_variables,
+    with_fields_of_cells,
+)
 
 __all__ = ["ARRAY_SUFFIXES", "numeric", "open_variables", "read_arrays", "variable"]
 
@@ -53,10 +58,11 @@ def key_of(role: str, variables: Variables, name: str, layout: Layout) -> str | 
     """The variable that the user named for `role`, or else the one that is called like it."""
     if role in layout.columns:
         key = layout.columns[role]
-        key = key if key in variables else key.strip("/").replace("/", ".")
-        if key not in variables:
-            raise InputError(f"{name} has no variable '{key}'. {suggest(key, variables)}")
-        return key
+        ending = "." + key.strip("/").replace("/", ".")
+        keys = [key] if key in variables else [k for k in variables if f".{k}".endswith(ending)]
+        if len(keys) != 1:
+            raise InputError(f"{name} has no variable '{key}'. {suggest(key, keys or variables)}")
+        return keys[0]
     names = [n + plural for n in (role, *ROLES.get(role, ())) for plural in ("", "s")]
     for wanted in (*names, *_OTHER_NAMES.get(role, ()), *TIME_ROLES.get(role, ())):
         keys = [key for key in variables if key.split(".")[-1].casefold() == wanted]
@@ -119,6 +125,8 @@ def read_entries(variables: Variables, name: str, layout: Layout) -> list[Measur
 
     The first of the axes are then those along which the entries lie.
     """
+    if Path(name).suffix.lower() == ".mat":
+        variables = with_fields_of_cells(variables)
     find = _Finder(variables, name, layout)
     key = find.response_key()
     entries = variables[key]()
@@ -155,6 +163,8 @@ def read_entries(variables: Variables, name: str, layout: Layout) -> list[Measur
         found.append(read_arrays(arrays, name, own_layout))
     if "day" in axes[: len(outer)] and "day" not in loaded and not layout.days:
         found[0].notes.append(f"{UNLABELLED_DAYS} Give --days.")
+    if unused := [each for each in variables if each not in {*keys.values(), *find.used}]:
+        found[0].notes.append(f"Variables that were not used: {', '.join(unused)[:300]}.")
     return found
 
 

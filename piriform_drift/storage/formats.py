@@ -69,16 +69,23 @@ def no_table(name: str, row: int) -> InputError:
     )
 
 
+def unknown_folder(path: Path) -> InputError:
+    if kind := _BY_SUFFIX.get(path.suffix.lower()):
+        return InputError(f"{path} seems to be {kind}.")
+    return InputError(
+        f"{path} is not a run folder, a suite2p plane (F.npy) or Kilosort's output "
+        "(spike_times.npy). If it holds recordings, give the files in it."
+    )
+
+
 def kind_of(path: Path) -> str:
     """Return ``suite2p``, ``Kilosort``, ``NWB``, ``arrays`` or ``table``, by the content."""
     if path.is_dir():
         if kind := folder_kind(path):
             return kind
-        refuse_by_name(str(path))
-        raise InputError(
-            f"{path} is a folder, but neither a run, a suite2p plane (F.npy) nor Kilosort's "
-            "output (spike_times.npy). Give the files in it."
-        )
+        if (path / "responses.nc").is_file():
+            raise InputError(f"{path} is a folder of results. Give its responses.nc.")
+        raise unknown_folder(path)
     if path.name == "Fall.mat":
         return "suite2p"
     if path.name in ("spike_times.npy", "params.py") and folder_kind(path.parent) == "Kilosort":

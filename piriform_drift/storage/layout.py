@@ -141,6 +141,9 @@ class Layout:
         rates = () if self.frame_rate is None else np.ravel(self.frame_rate).tolist()
         object.__setattr__(self, "frame_rate", tuple(rates))
         self._check()
+        object.__setattr__(self, "windows", tuple(map(tuple, self.windows)))
+        if self.baseline_window is not None:
+            object.__setattr__(self, "baseline_window", tuple(self.baseline_window))
 
     def _check(self) -> None:
         roles = [*ROLES, *TIME_ROLES]
@@ -161,7 +164,8 @@ class Layout:
             raise InputError(f"--decimal is '.' or ',', not {self.decimal!r}.")
         if self.dates not in (None, *DATE_ORDERS):
             raise InputError(f"--dates is one of {', '.join(DATE_ORDERS)}, not {self.dates!r}.")
-        for window in [*self.windows, *filter(None, [self.baseline_window])]:
+        baselines = [] if self.baseline_window is None else [self.baseline_window]
+        for window in [*self.windows, *baselines]:
             if not (np.shape(window) == (2,) and -1e9 < window[0] < window[1] < 1e9):
                 raise InputError(f"A window is a start and a later stop in seconds, not {window}.")
         for flag, value in {"--period": self.period, "--round-days": self.round_days}.items():

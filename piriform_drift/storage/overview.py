@@ -48,7 +48,8 @@ class SessionRead:
         """When the course lies furthest from its median, in seconds from the onset."""
         if not self.course or not np.ptp(self.course):
             return None
-        return self.times[int(np.abs(self.course - np.median(self.course)).argmax())]
+        course = np.array(self.course)
+        return self.times[int(np.abs(course - np.median(course)).argmax())]
 
 
 def sessions_read(data: xr.Dataset) -> list[SessionRead]:

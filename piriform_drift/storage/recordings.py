@@ -116,7 +116,7 @@ def _check_options(given: list[Any], layout: Layout) -> None:
     """Refuse options that would have no effect, before anything large is read."""
     has_nwb = any(_suffix(source) == ".nwb" for source in given)
     for key in (*_FOR_NWB, *_FOR_SESSIONS):
-        if has_nwb or getattr(layout, key) in (getattr(Layout, key), []):
+        if has_nwb or getattr(layout, key) == getattr(Layout, key):
             continue
         if key in _FOR_NWB:
             raise InputError(f"The option '{key}' applies to NWB files only.")

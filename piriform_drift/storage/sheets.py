@@ -73,7 +73,7 @@ def open_sheet(
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted workbook. Save it as xlsx or CSV.")
     formats.refuse_by_content(name, start)
-    if start.startswith((b"PK", b"{", b"[{", b"[[", b"(")):
+    if b"\0" in start or start.startswith((b"{", b"[{", b"[[", b"(")):
         formats.refuse_by_name(name)
     if start.startswith(b"PAR1"):
         yield _parquet_sheet(file, name)

@@ -18,13 +18,16 @@ from piriform_drift.storage.sessions import kilosort, suite2p, traces
 from piriform_drift.storage.sessions.events import Events, read_events
 from piriform_drift.storage.sessions.session import Session, cut_trials
 from piriform_drift.storage.sessions.signals import Traces
+from piriform_drift.storage.sessions.trace_sheets import sheet_session
 from piriform_drift.storage.sheets import as_file
 from piriform_drift.storage.variables import Variable, Variables, open_variables
 
 
 def read_source(source: Any, name: str, layout: Layout) -> list[Measurements]:
     """Read a path, a table or an array. `layout` has only this source's events and frame rate."""
-    events = read_events(layout.events[0], layout) if layout.events else None
+    # --sheet is about the traces if they are in a workbook, and otherwise about the events.
+    for_events = replace(layout, sheet=None) if name.lower().endswith(".xlsx") else layout
+    events = read_events(layout.events[0], for_events) if layout.events else None
     if isinstance(source, np.ndarray):
         values = np.ma.filled(source.astype(float), np.nan) if np.ma.isMA(source) else source
         return _arrays({"response": Variable.of(name, values)}, name, events, layout)
@@ -62,7 +65,7 @@ def _table(
     file: IO[bytes], name: str, events: Events | None, layout: Layout, blank_is_nan: bool = False
 ) -> list[Measurements]:
     if events:
-        return _cut(traces.sheet_session(file, name, events, layout), events, layout)
+        return _cut(sheet_session(file, name, events, layout, blank_is_nan), events, layout)
     return [read_table(file, name, layout, blank_is_nan)]
 
 
@@ -74,6 +77,8 @@ def _arrays(
     if "trial" not in axis_names(layout.axes):
         return _cut(traces.array_session(variables, name, events, layout), events, layout)
     # The array is cut into trials already, and the events only label them.
+    if layout.windows or layout.baseline_window or layout.frame_rate:
+        raise InputError(f"{name} is cut into trials already. Leave out windows and frame rates.")
     labels = {"stimulus": events.stimuli, "group": events.groups, **events.columns}
     given = {key: Variable.of(name, values) for key, values in labels.items() if values is not None}
     columns = {role: key for role, key in layout.columns.items() if role not in given}

@@ -19,6 +19,7 @@ from piriform_drift.storage.sheets import reading
 #: A part of a matrix: its first row, its first column and its values.
 Block = tuple[int, int, np.ndarray]
 _VALUES_AT_ONCE = 2**22
+_MOST_ENTRIES = 1000
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Variable:
     load: Callable[[], np.ndarray]
     #: Reads a matrix in parts, where the format allows it.
     stream: Callable[[], Iterator[Block]] | None = None
+    is_cell: bool = False
 
     @classmethod
     def of(cls, file: str, values: Any) -> "Variable":
@@ -174,7 +176,7 @@ def _matlab_73_array(stored: Any, name: str) -> np.ndarray:
 
 def _cell_array(cells: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     """Cells of single numbers or words become a list of labels. Larger ones stay arrays."""
-    if all(cell.size <= 1 for cell in cells):
+    if all(cell.size <= 1 and not cell.dtype.names for cell in cells):
         return np.array([cell.item() if cell.size else "" for cell in cells], object)
     entries = np.empty(len(cells), object)
     for k, cell in enumerate(cells):
@@ -196,7 +198,7 @@ def _matlab_variables(file: IO[bytes], name: str) -> Iterator[tuple[str, Variabl
             check_limit(name, math.prod(shape), MOST_ROWS, "values")
             yield from _matlab_fields(key, load(key), name)
         elif not key.startswith("__"):
-            yield key, Variable(name, shape, partial(array, key))
+            yield key, Variable(name, shape, partial(array, key), is_cell=kind == "cell")
 
 
 def _matlab_fields(key: str, values: Any, name: str) -> Iterator[tuple[str, Variable]]:
@@ -206,6 +208,20 @@ def _matlab_fields(key: str, values: Any, name: str) -> Iterator[tuple[str, Vari
     for field in values.dtype.names:
         inner = values[field].item() if values.size == 1 else values[field]
         yield from _matlab_fields(f"{key}.{field}", inner, name)
+
+
+def with_fields_of_cells(variables: Variables) -> Variables:
+    """Show a cell array of structures, ``data{k}.field``, as a structure array would be shown."""
+    expanded = dict(variables)
+    for key, stored in variables.items():
+        if stored.is_cell and math.prod(stored.shape) <= _MOST_ENTRIES:
+            cells = stored.load()
+            kinds = {getattr(getattr(cell, "dtype", None), "names", None) for cell in cells.flat}
+            if len(kinds) == 1 and kinds != {None}:
+                del expanded[key]
+                structures = np.concatenate([cell.ravel() for cell in cells.flat])
+                expanded |= _matlab_fields(key, structures, stored.file)
+    return expanded
 
 
 def _matlab_array(values: Any, name: str) -> np.ndarray:

@@ -20,6 +20,8 @@ _MOST_CLUSTERS = 1_000_000
 
 def read_kilosort(path: Path, layout: Layout) -> Session:
     folder, name = path if path.is_dir() else path.parent, str(path)
+    if layout.frame_rate or layout.signal or layout.neuropil:
+        raise InputError(f"{name} holds spikes. Leave out --frame-rate, --signal and --neuropil.")
     rate = _sample_rate(folder)
     samples = _integers(folder / "spike_times.npy")
     # Until phy has merged or split anything, a spike's cluster is its template.

@@ -1,27 +1,20 @@
-"""Traces in an array or a sheet: frames by units, or units by frames."""
+"""Traces in an array: frames by units, or units by frames."""
 
 import math
 from dataclasses import replace
-from itertools import chain
-from typing import IO
 
 import numpy as np
-import pandas as pd
 
 from piriform_drift.errors import InputError
-from piriform_drift.storage import long_table
 from piriform_drift.storage.arrays import key_of, numeric
-from piriform_drift.storage.layout import MOST_CELLS, TIME_ROLES, Layout, axis_names, check_limit
+from piriform_drift.storage.layout import Layout, axis_names
 from piriform_drift.storage.measurements import Roster
-from piriform_drift.storage.parse_values import Numbers, clean, is_text
-from piriform_drift.storage.sessions.events import Events, seconds_per
+from piriform_drift.storage.parse_values import clean
+from piriform_drift.storage.sessions.events import Events
 from piriform_drift.storage.sessions.session import Session, frame_times
 from piriform_drift.storage.sessions.signals import Traces
 from piriform_drift.storage.sessions.suite2p import first_column, suite2p_session
-from piriform_drift.storage.sheets import Sheet, open_sheet, table_width
-from piriform_drift.storage.variables import Variable, Variables
-
-_NO_UNITS = ("", "frame", "frames", "index", "frame_number")
+from piriform_drift.storage.variables import Variables
 
 
 def array_session(variables: Variables, name: str, events: Events, layout: Layout) -> Session:
@@ -117,87 +110,3 @@ def _frames_first(
         f"{name} has shape {shape}, and the events fit along either axis. Give --axes frame,unit "
         "or --axes unit,frame."
     )
-
-
-def sheet_session(file: IO[bytes], name: str, events: Events, layout: Layout) -> Session:
-    """Read a sheet, whose first row or first column may name the units."""
-    with open_sheet(file, name, table_width, layout.sheet, layout.encoding, sparse=True) as sheet:
-        header = sheet.header
-        if {"stimulus", "response"} <= long_table.find_columns(header, {}).keys():
-            raise InputError(f"{name} is a table of responses already. Leave out --events.")
-        filled = [cell for cell in header if cell]
-        counting = any(filled == [str(k + n) for k in range(len(filled))] for n in (0, 1))
-        named = sum(map(is_text, filled)) > len(filled) / 2
-        has_header = named or counting or _is_time(header[0], layout) or not sheet.header_row
-        top = next(sheet.chunks, pd.DataFrame(columns=range(len(header))))
-        if not has_header:
-            top = pd.concat([pd.DataFrame([header[: top.shape[1]]], [sheet.header_row]), top])
-        # Inscopix gives each cell's verdict in a second row of headings.
-        verdicts = None
-        if len(top) and "cell status" in top.iloc[0, 0].casefold():
-            verdicts, top = top.iloc[0].map(clean).str.casefold().to_numpy(str), top.iloc[1:]
-            header = ["time", *header[1:]]
-        row_names = len(top) > 0 and top[0].map(is_text).mean() > 0.5
-        names, values = _numbers(sheet, chain([top], sheet.chunks), row_names, layout)
-    headings = header[int(row_names) : int(row_names) + values.shape[1]]
-    variables = {}
-    if row_names:
-        variables["unit"] = np.array(names)
-        if has_header and _is_time(header[0], layout):
-            variables["time"] = np.array(
-                [Numbers(layout.decimal).parse(c) for c in headings], float
-            )
-        layout = replace(layout, axes=layout.axes or "unit,frame")
-    elif has_header:
-        timed = [k for k, cell in enumerate(headings) if _is_time(cell, layout)]
-        bare = [long_table.bare_heading(cell) for cell in headings]
-        units = [k for k in range(len(bare)) if k not in timed and bare[k] not in _NO_UNITS]
-        if timed:
-            variables["time"] = values[:, timed[0]] * seconds_per(headings[timed[0]], name)
-        if not counting:
-            variables["unit"] = np.array(headings)[units]
-        if verdicts is not None:
-            variables["accepted"] = verdicts[units] != "rejected"
-        if timed or not counting:
-            layout = replace(layout, axes=layout.axes or "frame,unit")
-        values = values[:, units]
-    arrays = {
-        key: Variable.of(name, each) for key, each in {"response": values, **variables}.items()
-    }
-    session = array_session(arrays, name, events, replace(layout, columns={}, signal=None))
-    # Programs name their columns C0, C1, ... on every day, whichever cells they found.
-    session.numbered_afresh = "unit" in variables
-    session.notes += sheet.notes
-    return session
-
-
-def _is_time(heading: str, layout: Layout) -> bool:
-    if "time" in layout.columns:
-        return bool(long_table.named_columns([heading], [layout.columns["time"]]))
-    return long_table.bare_heading(heading) in ("time", *TIME_ROLES["time"])
-
-
-def _numbers(
-    sheet: Sheet, chunks: "chain[pd.DataFrame]", row_names: bool, layout: Layout
-) -> tuple[list[str], np.ndarray]:
-    """The rows' names, if they have any, and the values. Empty lines are no frames."""
-    numbers, names, pieces = Numbers(layout.decimal, sheet.separator), [], []
-    for chunk in chunks:
-        chunk = chunk[(chunk.to_numpy(object) != "").any(axis=1)]
-        if row_names:
-            names += [clean(cell) for cell in chunk[0]]
-        cells = chunk.iloc[:, int(row_names) :]
-
-        def place(k: int, cells: pd.DataFrame = cells) -> str:
-            row, column = divmod(k, cells.shape[1])
-            return f"{sheet.name}, row {cells.index[row]}, column {cells.columns[column] + 1}"
-
-        pieces.append(numbers.read(cells.to_numpy(object).ravel(), place).reshape(cells.shape))
-        count = sum(piece.size for piece in pieces)
-        check_limit(sheet.name, count, MOST_CELLS, "values or more", "Save it as npy or HDF5.")
-    values = np.concatenate(pieces)
-    if not np.isfinite(values).any():
-        raise InputError(f"{sheet.name} holds no traces.")
-    # A separator at the end of each line makes an empty last column.
-    width = max(np.flatnonzero(np.isfinite(values).any(axis=0))) + 1
-    return names, values[:, :width]

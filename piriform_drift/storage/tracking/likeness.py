@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from piriform_drift.storage.measurements import Measurements
 from piriform_drift.storage.parse_values import folded
@@ -100,6 +99,8 @@ def _ranks(means: np.ndarray) -> np.ndarray:
     The level counts only once, since tools sort their cells by brightness or by depth, which makes
     neighbours alike in it.
     """
+    from scipy.stats import rankdata
+
     known = np.isfinite(means)
     level = np.where(known, means, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     preference = np.where(known, means - level[:, None], 0)

@@ -132,10 +132,10 @@ def _read(source: Any, sessions: Sequence[str], layout: Layout) -> MatchTable:
     if not path.is_file():
         formats.refuse_by_name(str(path))
         raise InputError(f"The match table {path} is no file.")
-    if re.fullmatch(r"plane\d+_match_mat\.npy", path.name):
+    if pickled := re.fullmatch(r"(plane\d+)_(match_mat|suite2p_indices)\.npy", path.name):
         raise InputError(
             f"{path} is track2p's pickle, which is never loaded. Give the file beside it, "
-            f"{path.name.replace('match_mat.npy', 'suite2p_indices.csv')}."
+            f"{pickled[1]}_suite2p_indices.csv."
         )
     with reading(path, "a match table"), path.open("rb") as file:
         if path.suffix.lower() == ".json":
