@@ -123,7 +123,7 @@ def test_the_responses_decide_where_the_table_does_not(seed, base):
 
 def test_what_neither_decides_is_asked():
     days, match = arrays(0, signal=0)
-    with pytest.raises(InputError, match="do not show which. Give --match-base 0 or 1"):
+    with pytest.raises(InputError, match=r"do not show which\. Give --match-base 0 or 1"):
         read_arrays(days, match=inner(match))
     assert "at chance" in read_arrays(days, match=inner(match), match_base=0).attrs["notes"]
 
