@@ -1,5 +1,6 @@
 """Analyse users' recordings, or a run folder again. Needs neither Brian2 nor a compiler."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -55,18 +56,22 @@ class Analysis(DriftFindings):
 def _session_rows(sessions: Sequence[SessionRead]) -> Rows:
     """A column that says nothing of any session is left out."""
     several = len({each.animal for each in sessions}) > 1
+    tracks = len(sessions) > len({each.animal for each in sessions})
+    # The folder that all sources share would only widen the table.
+    sources = [each.source or "" for each in sessions]
+    shared = os.path.commonprefix(sources).rfind(os.sep) + 1 if len(set(sources)) > 1 else 0
     rows = [
         {
             "animal": each.animal if several else None,
             "cohort": each.cohort,
             "day": f"{each.day:g}",
-            "source": each.source,
+            "source": each.source and each.source[shared:],
             "read as": each.format,
             "cells found": each.found,
             "rejected": each.rejected,
             "used": each.used,
-            "tracked": each.tracked,
-            "on all days": each.tracked_throughout,
+            "tracked": each.tracked if tracks else None,
+            "on all days": each.tracked_throughout if tracks else None,
             "stimuli": each.stimuli,
             "trials": each.trials,
             "not recorded": each.trials_outside or None,
@@ -89,6 +94,7 @@ class Reanalysis(Findings):
     def __init__(self, result: Result) -> None:
         self.result = result
         self.title, self.responses, self.headline = result.title, result.responses, result.headline
+        self.changed_settings = result.changed_settings
 
     @property
     def notes(self) -> list[str]:

@@ -23,7 +23,7 @@ _MOST_NAMED = 12
 def overview_plate(sessions: Sequence[SessionRead], time: str = "day") -> Plate:
     """`time` is what the sessions' days are counted in."""
     timed = any(session.course for session in sessions)
-    figure, axes = panels("aaaabbbcc" if timed else "aaabb", 2.3)
+    figure, axes = panels("aaaabbbcc" if timed else "aaabb", 2.5)
     *first, cells, trials = axes.values()
     if timed:
         plot_courses(sessions, first[0], time)
@@ -50,7 +50,7 @@ def plot_courses(sessions: Sequence[SessionRead], ax: Axes, time: str = "day") -
         ax.axvspan(start, stop, color=GREY if is_baseline else ORANGE, alpha=0.15, linewidth=0)
     ax.axvline(0, color=BLACK, linewidth=0.6)
     units = f" ({literal(first.units)})" if first.units else ""
-    ax.set(xlabel="time from onset (s)", ylabel=f"change of mean signal{units}")
+    ax.set(xlabel="time from onset (s)", ylabel=f"mean change{units}")
     ax.legend(loc="upper left")
     return ax
 

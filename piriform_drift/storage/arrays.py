@@ -46,7 +46,7 @@ def numeric(values: np.ndarray, what: str, infinite: bool = False) -> np.ndarray
     if values.dtype.kind not in "fiub":
         remedy = ""
         if values.dtype.names:
-            remedy = " It holds structures or a table: save them with writetable() or to_csv()."
+            remedy = " It holds nested structures or a table: gather the numbers in one array."
         raise InputError(f"{what} is not an array of real numbers.{remedy}")
     if not infinite and np.isinf(values).any():
         place = tuple(np.argwhere(np.isinf(values))[0].tolist())
@@ -125,7 +125,7 @@ def read_entries(variables: Variables, name: str, layout: Layout) -> list[Measur
 
     The first of the axes are then those along which the entries lie.
     """
-    if Path(name).suffix.lower() == ".mat":
+    if layout.columns.get("response", "response") not in variables:
         variables = with_fields_of_cells(variables)
     find = _Finder(variables, name, layout)
     key = find.response_key()

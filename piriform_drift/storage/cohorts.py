@@ -1,5 +1,6 @@
 """The cohort of each animal and the group of each stimulus."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -41,29 +42,32 @@ def join_categories(
     `members` holds, for each file, every measurement's position among `names`.
     """
     given = [category for category in categories if category is not None]
-    spelling: dict[str, str] = {}
-    found: list[dict[str, str]] = [{} for _ in names]
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    found: list[dict[str, None]] = [{} for _ in names]
     for category, codes in zip(categories, members, strict=True):
         if category is None:
             continue
         count = len(category.labels)
-        for pair in pd.unique(codes.astype(np.int64) * count + category.codes):
+        pairs = pd.Series(codes.astype(np.int64) * count + category.codes).value_counts(sort=False)
+        for pair, uses in pairs.items():
             label = category.labels[pair % count]
             # "None" is a fair name for the cohort that had no treatment.
             if (key := folded(label)) not in MISSING - {"none"}:
-                found[pair // count][key] = spelling.setdefault(key, label)
+                found[pair // count][key] = None
+                spellings[key][label] += uses
+    spelt = [[spellings[key].most_common(1)[0][0] for key in keys] for keys in found]
     if not given:
         return None, ""
-    for name, labels in zip(names, found, strict=True):
+    for name, labels in zip(names, spelt, strict=True):
         if len(labels) == 1:
             continue
         member = f"{CATEGORIES[role]} '{name}'" if len(names) > 1 else f"one {CATEGORIES[role]}"
         if labels:
-            first, second, *_ = labels.values()
+            first, second, *_ = labels
             problem = f"{member} is both '{first}' and '{second}'. {_OTHER_USE[role]}"
         else:
             problem = f"{member} has no label."
         if any(category.asked_for for category in given):
             raise InputError(f"The {role}s cannot be taken from {given[0].origin}: {problem}")
         return None, f"No {role}s are taken from {given[0].origin}: {problem}"
-    return np.array([next(iter(labels.values())) for labels in found], object), ""
+    return np.array([labels[0] for labels in spelt], object), ""

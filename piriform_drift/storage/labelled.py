@@ -11,7 +11,7 @@ from piriform_drift.storage import files
 from piriform_drift.storage.arrays import UNLABELLED_DAYS, numeric
 from piriform_drift.storage.cohorts import CATEGORIES
 from piriform_drift.storage.layout import MOST_CELLS, ROLES, Layout, check_limit, role_of
-from piriform_drift.storage.measurements import check_cells, check_extent
+from piriform_drift.storage.limits import check_cells, check_extent
 from piriform_drift.storage.parse_values import UNTRACKED, Numbers, clean, read_days
 from piriform_drift.storage.sheets import reading
 from piriform_drift.storage.variables import Variable, Variables

@@ -36,7 +36,7 @@ def read_table(
     with open_sheet(file, name, score, layout.sheet, layout.encoding) as sheet:
         sheet.blank_is_nan |= blank_is_nan
         conditions = named_columns(sheet.header, layout.where)
-        wide = _unit_columns(sheet.header, layout.columns, conditions.values())
+        wide = unit_columns(sheet.header, layout.columns, conditions.values())
         if wide:
             named = {role: each for role, each in layout.columns.items() if role != "unit"}
             columns = required_columns(sheet, named, ["stimulus"])
@@ -110,7 +110,7 @@ def read_table(
     return found.without_untracked()
 
 
-def _unit_columns(header: list[str], named: Mapping[str, str], taken: Iterable[int]) -> list[int]:
+def unit_columns(header: list[str], named: Mapping[str, str], taken: Iterable[int]) -> list[int]:
     """The columns of a table that has one for each unit, with headings such as C0, C1 and C2."""
     found = find_columns(header, named)
     if "unit" in found or "response" in found or "response" in named:

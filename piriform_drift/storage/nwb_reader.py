@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from piriform_drift.errors import InputError, suggest
+from piriform_drift.storage.cohorts import CATEGORIES
 from piriform_drift.storage.layout import ROLES, Layout
 from piriform_drift.storage.measurements import Measurements, Roster
 from piriform_drift.storage.parse_values import clean, folded
@@ -98,9 +99,10 @@ def _events(file: Any, path: Path, layout: Layout) -> Events:
         )
     events = Events(str(path), stimuli, onset, stop, names=list(trials))
     events.columns = {key: _labels(trials, key, path) for key in layout.where if key in trials}
-    plain = "group" in trials and "group_index" not in trials and trials["group"].ndim == 1
-    if plain or "group" in layout.columns:
-        events.groups = _labels(trials, layout.columns.get("group", "group"), path)
+    for role in CATEGORIES:
+        plain = role in trials and f"{role}_index" not in trials and trials[role].ndim == 1
+        if plain or role in layout.columns:
+            events.categories[role] = _labels(trials, layout.columns.get(role, role), path)
     return events
 
 

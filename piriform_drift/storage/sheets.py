@@ -75,6 +75,11 @@ def open_sheet(
     formats.refuse_by_content(name, start)
     if b"\0" in start or start.startswith((b"{", b"[{", b"[[", b"(")):
         formats.refuse_by_name(name)
+    if start.startswith((b"MATLAB 5", b"MATLAB 7.3", b"\x93NUMPY", formats.HDF5)):
+        raise InputError(
+            f"{name} holds arrays, and a table is needed here. Save one as CSV, with writetable() "
+            "in MATLAB or to_csv() in pandas."
+        )
     if start.startswith(b"PAR1"):
         yield _parquet_sheet(file, name)
         return

@@ -79,8 +79,10 @@ def _arrays(
     # The array is cut into trials already, and the events only label them.
     if layout.windows or layout.baseline_window or layout.frame_rate:
         raise InputError(f"{name} is cut into trials already. Leave out windows and frame rates.")
-    labels = {"stimulus": events.stimuli, "group": events.groups, **events.columns}
-    given = {key: Variable.of(name, values) for key, values in labels.items() if values is not None}
+    labels = {"stimulus": events.stimuli, **events.columns}
+    for role, values in events.categories.items():
+        labels[role] = np.unique(values) if role == "cohort" else values
+    given = {key: Variable.of(name, values) for key, values in labels.items()}
     columns = {role: key for role, key in layout.columns.items() if role not in given}
     if len(variables) == 1 and not key_of("response", variables, name, layout):
         columns["response"] = next(iter(variables))

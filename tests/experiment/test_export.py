@@ -63,6 +63,10 @@ def test_nwb_is_valid_and_its_spikes_give_the_run_s_rates(result, tmp_path, cli)
     paths = cli("export", result.folder, "--out", tmp_path, "--nwb").stdout.splitlines()
     assert len(paths) == 2
     assert not any(pynwb.validate(path=path) for path in paths)
+    with pynwb.NWBHDF5IO(paths[0]) as reader:
+        subject = reader.read().subject
+        assert subject.species and subject.sex and subject.age
+        assert "simulated" in subject.description
     windows = {"windows": [(0, 0.5), (0.5, 1)], "baseline_window": (-1, 0)}
     again = drift.read_recordings(*paths, same_units=True, onset="stimulus_onset", **windows)
     assert again["day"].values.tolist() == [0, 8]

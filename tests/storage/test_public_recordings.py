@@ -59,6 +59,13 @@ def test_steinmetz_2021(public_data):
     assert centred[other] == pytest.approx([0.002], abs=5e-4)
 
 
+def test_steinmetz_2021_as_a_structure_array(public_data):
+    path = public_data / "steinmetz_2021/data_fig4E.mat"
+    data = read_recordings(path, columns={"response": "rsp1"}, axes="animal,unit,stimulus")
+    for rates, shank in zip(data["response"], structures(path, "shankData"), strict=True):
+        np.testing.assert_array_equal(rates.dropna("unit").squeeze().T, shank.rsp1)
+
+
 @pytest.mark.parametrize(
     ("name", "units", "trials", "rates"),
     [

@@ -101,6 +101,7 @@ SAVED_AS = {
     "german.csv": lambda path: FRAMES.to_csv(path, sep=";", decimal=",", index=False),
     "roi_numbers.csv": lambda path: FRAMES.to_csv(path, header=[*range(5, 75, 5)], index=False),
     "by_time.csv": pd.DataFrame(TRACES, columns=np.arange(260) / RATE).to_csv,
+    "more.csv": FRAMES.assign(speed=3.5, remark="fine").to_csv,
     "rows.csv": FRAMES.T.to_csv,
     "traces.xlsx": lambda path: FRAMES.to_excel(path, index=False),
     "traces.parquet": FRAMES.to_parquet,
@@ -203,10 +204,12 @@ def test_events_however_they_were_saved(tmp_path, how):
 
 def test_events_give_durations_groups_and_selections():
     events = EVENTS.assign(duration=2, group=EVENTS["odor"] == "a", licked=ONSETS < 30)
+    events["genotype"] = "wt"
     data = read(TRACES, frame_rate=RATE, events=events, windows=(), where={"licked": True})
     expected = lab.means_by_hand(TRACES, 0, 2)[:, :2]
     np.testing.assert_allclose(data["response"].squeeze(), expected, rtol=1e-12)
     assert data["group"].values.tolist() == ["True", "False", "False"]
+    assert data["cohort"].item() == "wt"
 
 
 @pytest.mark.parametrize(
@@ -214,6 +217,7 @@ def test_events_give_durations_groups_and_selections():
     [
         ({"events": EVENTS.rename(columns={"onset": "valve"})}, "--onset NAME"),
         ({"events": EVENTS.astype(str).replace("8.25", "late")}, "row 3, column 'onset': 'late'"),
+        ({"events": EVENTS.replace({"odor": {"c": "Total"}})}, "row 4 is a summary"),
         ({"events": [EVENTS, EVENTS]}, "once for each of 1 session"),
         ({"events": "nowhere.csv"}, "does not exist"),
         ({"windows": ()}, "Give --window"),

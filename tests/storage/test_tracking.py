@@ -75,6 +75,7 @@ WRITERS = {
     "all.results_clusters.json": roicat,
     "accepted.results_clusters.json": lambda path: roicat(path, True),
     "savetxt.txt": lambda path: np.savetxt(path, table(False, 0, np.nan)),
+    "exponents.csv": lambda path: np.savetxt(path, table(False, 1, 0), "%.1E", ","),
     "pandas.csv": lambda path: pd.DataFrame(table(False, 0, np.nan)).to_csv(path),
     "pandas_bare.csv": lambda path: pd.DataFrame(table(True, 0, np.nan)).to_csv(path, index=False),
     "by_day.csv": lambda path: np.savetxt(path, table(True, 1, 0), "%d", ",", "\n", "0,8", "", ""),

@@ -10,13 +10,16 @@ import pandas as pd
 
 from piriform_drift.errors import InputError
 from piriform_drift.storage import long_table
+from piriform_drift.storage.cohorts import CATEGORIES
 from piriform_drift.storage.layout import ROLES, TIME_ROLES, Layout
-from piriform_drift.storage.parse_values import Numbers
+from piriform_drift.storage.parse_values import Numbers, folded
 from piriform_drift.storage.sheets import as_file, open_sheet, reading
 
 _TIMES = ("onset", "onset_frame", "offset", "duration")
 _ROLES = {
     "stimulus": (*ROLES["stimulus"], "stim", "trial_type"),
+    # Among events, a column 'condition' is about the trials.
+    "cohort": ("genotype",),
     "group": (),
     "position": (),
     **{role: TIME_ROLES[role] for role in _TIMES},
@@ -36,7 +39,8 @@ class Events:
     #: The onsets as frames or samples, counted from 0, where there are no `onsets`.
     frames: np.ndarray | None = None
     durations: np.ndarray | None = None
-    groups: np.ndarray | None = None
+    #: The columns ``cohort`` and ``group``, where there are such.
+    categories: dict[str, np.ndarray] = field(default_factory=dict)
     positions: np.ndarray | None = None
     #: The names of all columns, and the values of those that ``where`` asks about.
     names: list[str] = field(default_factory=list)
@@ -87,6 +91,9 @@ def read_events(source: Any, layout: Layout) -> Events:
         cells = sheet.cells()
     if cells.empty:
         raise InputError(f"{name} has no rows below its header.")
+    for row, stimulus in cells[columns["stimulus"]].items():
+        if folded(stimulus).rstrip(":") in ("total", "sum", "mean", "average"):
+            raise InputError(f"{name}, row {row} is a summary, '{stimulus}'. Delete it.")
     _choose_onset(columns, sheet.header, named)
     times = [role for role in _TIMES if role in columns]
     # Only the onset is needed where the windows are given.
@@ -113,8 +120,8 @@ def read_events(source: Any, layout: Layout) -> Events:
         columns={key: cells[column].to_numpy(str) for key, column in asked.items()},
         notes=sheet.notes,
     )
-    if "group" in columns:
-        events.groups = cells[columns["group"]].to_numpy(str)
+    for role in (role for role in CATEGORIES if role in columns):
+        events.categories[role] = cells[columns[role]].to_numpy(str)
     if "position" in columns:
         events.positions = np.array([numbers.parse(c) for c in cells[columns["position"]]], float)
     return events

@@ -18,6 +18,7 @@ from piriform_drift.storage.sessions.signals import Spikes, Traces
 
 _COURSE_BINS = 60
 _SLACK = 1e-6
+_NOT_COLUMNS = ("animal", "day", "trial", "window", "baseline")
 
 
 @dataclass
@@ -62,6 +63,8 @@ def cut_trials(session: Session, events: Events | None, layout: Layout) -> Measu
             "with a row for each trial and the columns 'stimulus' and 'onset' in seconds."
         )
     notes = [*session.notes, *events.notes]
+    for role in (role for role in _NOT_COLUMNS if role in layout.columns):
+        notes.append(f"--column {role} does not apply to a session with events, and is not used.")
     onsets = events.in_seconds(session.signal.time_of)
     edges = _window_edges(events, onsets, layout)
     trials = _usable_trials(events, onsets, edges, layout, notes)
@@ -201,9 +204,9 @@ def _label(
     distinct, codes = np.unique(events.stimuli[trials], return_inverse=True)
     found.labels["stimulus"] = distinct.tolist()
     found.codes["stimulus"] = codes.astype(np.int32)[found.codes["trial"]]
-    if events.groups is not None:
-        groups, asked_for = events.groups[trials].tolist(), "group" in layout.columns
-        found.set_category("group", events.name, groups, "trial", asked_for)
+    for role, labels in events.categories.items():
+        origin = f"the trials of {events.name}"
+        found.set_category(role, origin, labels[trials].tolist(), "trial", role in layout.columns)
     if events.positions is not None:
         positions = np.empty(len(distinct))
         positions[codes] = events.positions[trials]
@@ -213,7 +216,7 @@ def _label(
         found.set_label("day", session.day)
     if session.animal:
         found.set_label("animal", session.animal)
-    if session.genotype:
+    if session.genotype and "cohort" not in events.categories:
         found.set_category("cohort", "the subjects' genotypes", [session.genotype], None, False)
     if session.by_position:
         found.unlabelled.add("unit")

@@ -53,6 +53,8 @@ def _plane(path: Path) -> Path:
 
 
 def suite2p_session(variables: Variables, name: str, layout: Layout) -> Session:
+    if "unit" in layout.columns:
+        raise InputError(f"{name}: suite2p has no column that names the cells. Give --match.")
     signal, notes = layout.signal or "F", []
     if signal not in variables or len(variables[signal].shape) != 2:
         hint = suggest(signal, [key for key in _SIGNALS if key in variables])

@@ -40,7 +40,17 @@ def sheet_session(
             top, header = top.iloc[1:], ["time", *header[1:]]
         has_names = top[0][top[0] != ""].map(is_text).mean() > 0.5
         has_times = any(_is_time(cell, layout) for cell in header)
+        unused = [] if has_names else _other_columns(header, layout)
         chunks = _without_gaps(sheet, chain([top], sheet.chunks), has_names or has_times)
+        if unused:
+            names = [header[k] for k in unused]
+            sheet.notes.append(f"Columns that were not used: {', '.join(names)}.")
+            # A column without a heading is passed over.
+            header = ["" if k in unused else cell for k, cell in enumerate(header)]
+            chunks = (
+                chunk.mask(np.tile(chunk.columns.isin(unused), (len(chunk), 1)), "")
+                for chunk in chunks
+            )
         names, values = _numbers(sheet, chunks, has_names, layout)
     if has_names:
         arrays = {"response": values, "unit": np.array(names)}
@@ -65,6 +75,18 @@ def _is_time(heading: str, layout: Layout) -> bool:
     if "time" in layout.columns:
         return bool(long_table.named_columns([heading], [layout.columns["time"]]))
     return long_table.bare_heading(heading) in ("time", *TIME_ROLES["time"])
+
+
+def _other_columns(header: list[str], layout: Layout) -> list[int]:
+    """Where most headings are like C0 and C1, a column of speeds or of remarks is no unit."""
+    named = {role: name for role, name in layout.columns.items() if role == "unit"}
+    times = [k for k, cell in enumerate(header) if _is_time(cell, layout)]
+    units = {*long_table.unit_columns(header, named, times)}
+    if named and not units:
+        raise InputError(f"No heading of the traces is like '{named['unit']}' (--column unit).")
+    if not named and len(units) <= (len(header) - len(times)) / 2:
+        return []
+    return [k for k, cell in enumerate(header) if cell and k not in units and k not in times]
 
 
 def _counts_up(cells: list[str]) -> bool:

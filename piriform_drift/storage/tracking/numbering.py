@@ -90,8 +90,8 @@ def choose(
         if cells not in fitting.values():
             fitting[numbering] = cells
     if not fitting:
-        other = f" Nor can it count from 1: {errors[1]}" if len(errors) > 1 else ""
-        raise InputError(f"{next(iter(errors.values()))}{other}")
+        first, *others = dict.fromkeys(map(str, errors.values()))
+        raise InputError(f"{first} Nor can it count from 1: {others[0]}" if others else first)
     if len(fitting) == 1:
         return *next(iter(fitting.items())), False
 

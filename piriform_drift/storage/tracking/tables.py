@@ -18,7 +18,7 @@ from piriform_drift.storage.parse_values import UNTRACKED, clean, folded, is_tex
 from piriform_drift.storage.sheets import Sheet, as_file, open_sheet, reading
 from piriform_drift.storage.variables import open_variables
 
-_EXPONENT = re.compile(r"-?\d[.,]\d+e[-+]\d\d", re.IGNORECASE)
+_EXPONENT = re.compile(r"-?\d([.,]\d+)?e[-+]\d\d", re.IGNORECASE)
 #: By the name of a tool's variable: the tool, its first index, and which cells it counts.
 _TOOLS: dict[str, tuple[str, int, str | None]] = {
     "cell_to_index_map": ("CellReg", 1, None),
@@ -88,7 +88,8 @@ class MatchTable:
         if len(kept) != len(names):
             raise InputError(
                 f"{self.name} matches {len(kept)} sessions, and {len(names)} were given. Give the "
-                "same sessions in the same order, or head its columns with their file names."
+                "same sessions in the same order, or head its columns with their file names. To "
+                "analyse only some, select them with --where day=DAY."
             )
         note = f"The sessions of {self.name} are taken in this order: {', '.join(names)}."
         return replace(self, entries=[self.entries[k] for k in kept], notes=[*self.notes, note])
@@ -231,6 +232,8 @@ def _is_header(row: list[str], body: pd.DataFrame, sessions: Sequence[str], layo
         return re.sub(r"\d+", "", cell)
 
     if worded := [k for k, cell in enumerate(row) if is_text(cell)]:
+        if any(cell.isdecimal() for cell in row) and folded(row[0]) not in _ROW_LABELS:
+            return any(folded(cell) in _spellings(name) for cell in row for name in sessions)
         # Units may have names too, such as C012.
         return not all(without_digits(row[k]) in set(body[k].map(without_digits)) for k in worded)
     if row == [clean(day) for day in layout.days]:
