@@ -1,6 +1,5 @@
 """Analyse users' recordings, or a run folder again. Needs neither Brian2 nor a compiler."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -57,15 +56,12 @@ def _session_rows(sessions: Sequence[SessionRead]) -> Rows:
     """A column that says nothing of any session is left out."""
     several = len({each.animal for each in sessions}) > 1
     tracks = len(sessions) > len({each.animal for each in sessions})
-    # The folder that all sources share would only widen the table.
-    sources = [each.source or "" for each in sessions]
-    shared = os.path.commonprefix(sources).rfind(os.sep) + 1 if len(set(sources)) > 1 else 0
     rows = [
         {
             "animal": each.animal if several else None,
             "cohort": each.cohort,
             "day": f"{each.day:g}",
-            "source": each.source and each.source[shared:],
+            "source": source,
             "read as": each.format,
             "cells found": each.found,
             "rejected": each.rejected,
@@ -77,7 +73,7 @@ def _session_rows(sessions: Sequence[SessionRead]) -> Rows:
             "not recorded": each.trials_outside or None,
             "peak (s)": each.peak,
         }
-        for each in sessions[:_MOST_LISTED]
+        for each, source in zip(sessions[:_MOST_LISTED], _short_names(sessions), strict=False)
     ]
     header = [key for key in rows[0] if any(row[key] is not None for row in rows)]
     cells = [["" if row[key] is None else number(row[key]) for key in header] for row in rows]
@@ -86,6 +82,15 @@ def _session_rows(sessions: Sequence[SessionRead]) -> Rows:
     return [
         "cells" if key == "used" and "cells found" not in header else key for key in header
     ], cells
+
+
+def _short_names(sessions: Sequence[SessionRead]) -> list[str | None]:
+    """The sources without the folders that all of them share, which would only widen the table."""
+    paths = [Path(each.source or "").parts for each in sessions]
+    shared = 0
+    while len(set(paths)) > 1 and len({parts[: shared + 1] for parts in paths}) == 1:
+        shared += 1
+    return [str(Path(*parts[shared:])) if parts else None for parts in paths]
 
 
 class Reanalysis(Findings):

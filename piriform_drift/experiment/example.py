@@ -25,6 +25,7 @@ These sessions were made up with NumPy, to try the readers. They come from no an
 of the network models. They have the files of suite2p, a table of events for each session, and a
 match table as CellReg writes it. The true responses of two days correlate by exp(-{drift:g} * days
 apart): {truth}.
+So the true decorrelation_rate is {drift:g} per day.
 
 {command}
 """
