@@ -263,7 +263,7 @@ def analyze(
     findings: Findings
     as_stored = alpha is None and resamples is None and not all_units and not reading
     if len(sources) == 1 and is_run(sources[0]) and as_stored:
-        findings = Reanalysis(load(sources[0]))  # type: ignore[arg-type]
+        findings = Reanalysis(load(sources[0], partial=True))  # type: ignore[arg-type]
     else:
         findings = examine(sources, alpha, all_units, resamples, **reading)
     if out is not None:
