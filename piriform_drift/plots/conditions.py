@@ -115,13 +115,14 @@ def _drift_rates(
 ) -> Figure:
     styles, members = condition_styles(metrics), conditions(metrics)
     label = literal(f"drift rate ({metrics['drift_rate'].attrs['unit']})")
-    figure, axes = panels("bc", 2.4, 6)
+    figure, axes = panels("bc", 2.6, 6)
     for name, style in styles.items():
         rates = metrics["stimulus_drift_rate"].where(members[name]).to_numpy()
         line = {key: style[key] for key in ("color", "linestyle")}
         plot_cumulative(rates, axes["b"], label=literal(name), **line)
     axes["b"].set_xlabel(label)
-    axes["b"].legend(loc="lower right")
+    entries = axes["b"].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=4, handlelength=3)
     name = "drift_rate_by_condition"
     ends = intervals.get(name)
     estimate = None if ends is None else (metrics[name].mean("animal"), *ends)

@@ -12,7 +12,16 @@ from piriform_drift.analysis.pairs import evenly_chosen
 from piriform_drift.analysis.population import Population
 from piriform_drift.analysis.summary import over_animals
 from piriform_drift.plots.drift_panels import has
-from piriform_drift.plots.style import BLUE, GREEN, GREY, ORANGE, VERMILION, literal, unavailable
+from piriform_drift.plots.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    literal,
+    unavailable,
+)
 
 NEEDS_TEST = "needs a baseline\nand enough trials"
 CLASS_COLOURS = {"primary": GREEN, "secondary": ORANGE, "unresponsive": GREY}
@@ -108,8 +117,12 @@ def plot_stability(
             )
             label = who if place == 0 else None
             ax.errorbar(place + 0.27 + 0.16 * k, mean, sd, linestyle="none", label=label, **style)  # type: ignore[arg-type]
+    controls = [f"{name}_no_drift" for name in names if has(metrics, f"{name}_no_drift")]
+    if controls:
+        frozen = [100 * float(metrics[name].mean()) for name in controls]
+        ax.plot(frozen, "_", color=BLACK, markersize=10, label="no drift")
     ax.set_xlim(-0.3, 1.6 if published else 1.3)
-    if published:
+    if published or controls:
         ax.set_ylim(top=1.35 * ax.get_ylim()[1])
         ax.legend(loc="upper left", handletextpad=0.2)
     return ax
