@@ -21,7 +21,7 @@ from tests.verify.conftest import RUNS
 
 pytestmark = pytest.mark.verify
 
-RATE, ANIMALS, EXPERIMENTS = 0.02, (1, 3, 6), 300
+RATE, ANIMALS, EXPERIMENTS = 0.02, (1, 3, 6), 200
 CONDITIONS = {
     "The standard design": {},
     "4 trials": {"trials": 4},

@@ -58,6 +58,11 @@ def test_responses_drift(main):
     assert main["geometry_change_by_interval"][-1] > main["geometry_change_by_interval"][0]
 
 
+def test_the_noise_corrected_correlations_see_the_drift(paper_run):
+    _, low, _ = paper_run("schoonover").metrics["decorrelation_rate_pooled"]
+    assert low > 0.005
+
+
 def test_the_weights_follow_gmr(main):
     assert main["weight_mean"][:, -1] == pytest.approx(1, abs=0.02)
     assert main["weight_cv"][:, -1] == pytest.approx(0.505, abs=0.02)
@@ -78,6 +83,7 @@ def test_frozen_weights_do_not_drift(paper_run):
         assert verdict(paper_run("schoonover"), name) == "agrees"
         assert verdict(frozen, name) == "departs"
     assert verdict(frozen, "Cells that respond to the same odors") == "departs"
+    assert means(frozen)["signal_correlation_by_interval"] == pytest.approx(1, abs=0.02)
     assert frozen.changed_settings and not any(claim.reason for claim in frozen.claims)
 
 
@@ -103,6 +109,12 @@ def test_daily_exposure_slows_drift(paper_run):
     assert 0.72 < unfamiliar < 1.2
     assert daily < 0.8 * unfamiliar
     assert verdict(result, "Drift rate in cohort A") == "agrees"
+
+
+def test_forty_animals_settle_cohort_b_and_the_distance(paper_run):
+    result = paper_run("cohorts", "40-animals", animals=40)
+    for name in ("Drift rate in cohort B", "Distance between", "Drift rate of familiar"):
+        assert verdict(result, name) == "agrees"
 
 
 def test_without_stdp_familiarity_makes_no_difference(paper_run):
@@ -135,6 +147,12 @@ def test_drift_rises_with_the_exposure_interval_through_stdp(paper_run):
     control = paper_run("exposure-interval", "no-stdp", settings={"stdp": False, "odors": 4})
     assert verdict(paper_run("exposure-interval"), "Rise of the drift rate") == "agrees"
     assert verdict(control, "Rise of the drift rate") != "agrees"
+
+
+def test_many_animals_settle_the_slowing_by_daily_exposure(paper_run):
+    result = paper_run("exposure-contrast")
+    assert verdict(result, "Rise of the drift rate") == "agrees"
+    assert verdict(result, "Slowing of drift") != "inconclusive"
 
 
 def test_exposures_move_the_weights_one_way_through_stdp(paper_run):
