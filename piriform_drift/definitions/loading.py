@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from piriform_drift.definitions.overrides import override
-from piriform_drift.definitions.tree import Entry, Node, Tree, expand, lineage
+from piriform_drift.definitions.schema import Model
+from piriform_drift.definitions.text import Origin
+from piriform_drift.definitions.tree import Entry, Node, Tree, expand, grow, lineage
 from piriform_drift.definitions.validation import D, validate
 from piriform_drift.errors import InputError
 
@@ -43,6 +45,11 @@ def resolve_model(
         name = tables[-1].name or "The model"
         actual = f"is of the family '{found}'" if found else "names no family and extends no model"
         raise InputError(f"{name} {actual}, but a model of the family '{family}' is needed here.")
+    if issubclass(kind, Model) and any(table.saved for table in tables):
+        earlier = {
+            key: grow(value, Origin("default")) for key, value in kind.saved_defaults.items()
+        }
+        tables.insert(0, Tree(earlier))
     own = {key.removeprefix("model."): value for key, value in settings.items()}
     return resolve(tables, kind, own, "model.")
 

@@ -10,7 +10,16 @@ import numpy as np
 
 from piriform_drift.definitions.schema import Part
 from piriform_drift.definitions.text import Origin
-from piriform_drift.definitions.tree import Entry, Node, Tree, child_type, expand, grow, is_a
+from piriform_drift.definitions.tree import (
+    DECLARATIONS,
+    Entry,
+    Node,
+    Tree,
+    child_type,
+    expand,
+    grow,
+    is_a,
+)
 from piriform_drift.definitions.units import BASE_UNITS
 from piriform_drift.errors import InputError
 
@@ -117,7 +126,7 @@ def settable(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Entry]]:
         cited = str(source.value) if isinstance(source, Entry) else ""
         yield key, Entry(tree.name or "(given in place)", Origin(""), cited)
     for name, node in tree.items():
-        if tree.part and name in ("description", "source"):
+        if tree.part and name in ("description", "source", *DECLARATIONS):
             continue
         if isinstance(node, Entry):
             yield prefix + name, node

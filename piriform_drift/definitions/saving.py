@@ -26,11 +26,19 @@ def _path(file: DataFile) -> str:
 
 def _written(node: Node) -> Any:
     if isinstance(node, Tree):
-        return {
+        table = {
             key: _written(child)
             for key, child in node.items()
             if not (isinstance(child, Entry) and child.value is None)
         }
+        initial = table.get("initial", {}) if node.part else {}
+        if any(isinstance(value, dict) for value in initial.values()):
+            # TOML puts tables after plain values, and the order decides the random numbers.
+            table["initial"] = {
+                name: value if isinstance(value, dict) else {"value": value}
+                for name, value in initial.items()
+            }
+        return table
     value = _path(node.value) if isinstance(node.value, DataFile) else node.value
     cited = {key: text for key, text in (("source", node.source), ("note", node.note)) if text}
     return {"value": value, **cited} if cited else value

@@ -15,8 +15,9 @@ from pydantic import (
     model_validator,
 )
 
+from piriform_drift.definitions.limits import assumed_limits, broken_limits
 from piriform_drift.definitions.text import Origin
-from piriform_drift.definitions.units import BASE_UNITS, Quantity, in_units_of, parse_quantity
+from piriform_drift.definitions.units import Quantity, in_units_of, parse_quantity
 
 
 def like(example: str) -> BeforeValidator:
@@ -47,6 +48,10 @@ class Definition(BaseModel):
         frozen=True, extra="forbid", validate_default=True, allow_inf_nan=False
     )
 
+    def compared(self) -> dict[str, Any]:
+        """The settings that decide the results."""
+        return {name: value for name, value in self if name != "description"}
+
 
 class Model(Definition):
     """The top table of a model file."""
@@ -54,6 +59,16 @@ class Model(Definition):
     description: str = ""
     #: The protocols' studies accept one family each, and check it by this name.
     family: str
+    #: What runs did that were saved before these settings existed.
+    saved_defaults: ClassVar[dict[str, Any]] = {}
+
+    def engine_notes(self) -> list[str]:
+        """Sentences for ``show`` on how the model will be simulated."""
+        return []
+
+    def cautions(self) -> list[str]:
+        """Sentences on settings that are allowed, but may give a wrong result."""
+        return []
 
 
 class Protocol(Definition):
@@ -74,29 +89,49 @@ class Part(Definition):
     folder: ClassVar[str]
     #: If true, the part is chosen by its key ``rule``, as in ``model.drift.rule``.
     chosen_by_rule: ClassVar[bool] = False
+    #: A regular expression for the names that the network keeps in the part's group and in its
+    #: synapses. The part may use them too: its own are then renamed in the code.
+    taken_names: ClassVar[str] = ""
 
+    #: The part's `folder`, by which ``show`` knows what a file is.
+    kind: str = ""
     description: str = ""
     source: str = ""
     parameters: dict[str, Annotated[Quantity, PlainValidator(parse_quantity)]] = {}
+    #: For some of the parameters, bounds such as ``"> 0"``.
+    limits: dict[str, str] = {}
     #: Where each piece of text was written, for error messages.
     origins: dict[str, InstanceOf[Origin]] = Field(default={}, repr=False)
 
     @model_validator(mode="after")
-    def _possible_times(self) -> Self:
-        """By their usual names: time constants, and rates and noise that are scaled by time."""
+    def _as_declared(self) -> Self:
+        if self.kind and self.kind != self.folder:
+            where = self._locate("kind")
+            raise ValueError(f"{where}: the kind is '{self.kind}', but '{self.folder}' is needed.")
+        for name in self.limits.keys() - self.parameters.keys():
+            raise ValueError(f"{self._locate(f'limits.{name}')}: '{name}' is not a parameter.")
         for name, quantity in self.parameters.items():
-            units = {u for u, power in zip(BASE_UNITS, quantity.dimensions, strict=True) if power}
-            if units == {"s"} and name.startswith(("tau", "omega", "sigma")):
-                divides = name.startswith("tau") and "ref" not in name
-                if quantity.value < 0 or (divides and quantity.value == 0):
-                    origin = self.origins.get(f"parameters.{name}", Origin(self.folder))
-                    must = "be positive" if divides else "not be negative"
-                    raise ValueError(f"{origin.locate(name + '=')}: {name} must {must}.")
+            limits = self.limits.get(name) or assumed_limits(name, quantity)
+            try:
+                broken = list(broken_limits(quantity, limits))
+            except ValueError as error:
+                where = self._locate(f"limits.{name}", f'{name}="{limits}"')
+                raise ValueError(f"{where}: the limits of {name}: {error}.") from None
+            if broken:
+                raise ValueError(f"{self._locate(f'parameters.{name}')}: {name} must {broken[0]}.")
         return self
+
+    def _locate(self, key: str, *fragments: str) -> str:
+        origin = self.origins.get(key, Origin(self.folder))
+        return origin.locate(*fragments, key.rpartition(".")[2] + "=")
 
     def written_in(self) -> str:
         """The file or setting that last gave the part anything."""
-        written = [origin.name for origin in self.origins.values() if origin.name != "default"]
+        written = [
+            origin.name
+            for key, origin in self.origins.items()
+            if origin.name != "default" and not key.startswith("limits.")
+        ]
         return written[-1] if written else self.folder
 
     @property
@@ -136,7 +171,7 @@ def comparable(value: Any) -> Any:
         case Part():
             return comparable(value.structure()) | {"values": value.values}
         case Definition():
-            return {name: comparable(item) for name, item in value if name != "description"}
+            return {name: comparable(item) for name, item in value.compared().items()}
         case DataFile():
             return value.digest
         case dict():

@@ -17,6 +17,8 @@ from piriform_drift.definitions.units import with_unit_of
 from piriform_drift.errors import InputError, suggest
 
 FORMAT_VERSION = 1
+#: The keys by which a part describes itself. They change no result.
+DECLARATIONS = ("kind", "limits")
 _LARGEST_DATA_FILE = 2**28
 
 
@@ -35,6 +37,8 @@ class Tree(dict[str, "Node"]):
 
     name: str = ""
     part: type[Part] | None = None
+    #: Whether it was read from a file that a run saved.
+    saved: bool = False
 
     def entries(self, prefix: str = "") -> Iterator[tuple[str, Entry]]:
         """Yield every entry with its dotted key."""
@@ -51,7 +55,7 @@ class Tree(dict[str, "Node"]):
 
     def updated(self, changes: Mapping[str, "Node"]) -> "Tree":
         tree = Tree({**self, **changes})
-        tree.name, tree.part = self.name, self.part
+        tree.name, tree.part, tree.saved = self.name, self.part, self.saved
         return tree
 
 
@@ -73,13 +77,16 @@ def grow(value: Any, origin: Origin) -> Node:
 def read(origin: Origin) -> Tree:
     """Read one file or string, without following the names in it."""
     table = origin.parse()
+    saved = "format_version" in table
     version = table.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
             f"{origin.name} has format version {version!r}, and this release reads version "
             f"{FORMAT_VERSION}. Upgrade piriform-drift."
         )
-    return Tree({key: grow(value, origin) for key, value in table.items()})
+    tree = Tree({key: grow(value, origin) for key, value in table.items()})
+    tree.saved = saved
+    return tree
 
 
 def follow(entry: Entry, folder: str) -> Tree:
@@ -101,12 +108,18 @@ def follow(entry: Entry, folder: str) -> Tree:
 def lineage(node: Node, folder: str, keys: tuple[str, ...] = ("extends",)) -> list[Tree]:
     """Return the tables that `node` builds on through ``extends``, oldest first, itself last."""
     tables = [follow(node, folder) if isinstance(node, Entry) else node.updated({})]
-    while parent := next((tables[0].pop(key) for key in keys if key in tables[0]), None):
-        if not isinstance(parent, Entry):
-            raise InputError(f"'{keys[0]}' takes the name of a preset or a file, not a table.")
-        if len(tables) > 20:
-            raise InputError(f"{parent.origin.name} extends itself, directly or through others.")
-        tables.insert(0, follow(parent, folder))
+    while key := next((key for key in keys if key in tables[0]), None):
+        parent = tables[0].pop(key)
+        if isinstance(parent, Entry):
+            if len(tables) > 20:
+                raise InputError(
+                    f"{parent.origin.name} extends itself, directly or through others."
+                )
+            tables.insert(0, follow(parent, folder))
+        elif key == "extends":
+            raise InputError("'extends' takes the name of a preset or a file, not a table.")
+        else:
+            tables.insert(0, parent.updated({}))
     return tables
 
 
@@ -158,6 +171,8 @@ def _defaults(kind: Any) -> Tree:
         inner = unwrap(field.annotation)
         if field.is_required() or field.default is None or key == "origins":
             continue
+        if is_a(kind, Part) and key in DECLARATIONS:
+            continue
         default = {} if isinstance(field.default, Definition) else field.default
         tree[key] = expand(grow(default, Origin("default")), inner)
     return tree
@@ -183,7 +198,9 @@ def _amend_part(part: Tree, table: Tree, kind: type[Part]) -> Tree:
     """A part's parameters may be set by name, without the table ``parameters``."""
     for key, child in table.items():
         known = part.branch("parameters")
-        if key not in kind.model_fields and key in known:
+        # Files older than the keys ``kind`` and ``limits`` may have parameters of those names.
+        is_value = isinstance(child, Entry) and child.value != kind.folder
+        if key in known and (key not in kind.model_fields or (key in DECLARATIONS and is_value)):
             key, child = "parameters", Tree({key: child})
         if key == "parameters" and isinstance(child, Tree):
             child = Tree({k: _same_unit(k, new, known.get(k)) for k, new in child.items()})

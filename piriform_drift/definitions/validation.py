@@ -21,7 +21,12 @@ def validate(tree: Tree, kind: type[D], prefix: str = "") -> D:
     except ValidationError as failure:
         # A misspelt key also leaves the right one missing: report the cause, not the effect.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise InputError(_explain(error, tree, kind, prefix)) from None
+        unknown = {
+            prefix + ".".join(map(str, each["loc"]))
+            for each in failure.errors()
+            if each["type"] == "extra_forbidden"
+        }
+        raise InputError(_explain(error, tree, kind, prefix, unknown)) from None
 
 
 def _plain(node: Node) -> Any:
@@ -33,7 +38,7 @@ def _plain(node: Node) -> Any:
     return table
 
 
-def _explain(error: ErrorDetails, tree: Tree, kind: Any, prefix: str) -> str:
+def _explain(error: ErrorDetails, tree: Tree, kind: Any, prefix: str, unknown: set[str]) -> str:
     path = list(error["loc"])
     nodes: list[Node] = [tree]
     for step in path:
@@ -48,7 +53,10 @@ def _explain(error: ErrorDetails, tree: Tree, kind: Any, prefix: str) -> str:
         if not hint.startswith("Did") and isinstance(nodes[-1], Entry):
             # The right name in the wrong table.
             elsewhere = [
-                k for k, _ in settable(tree, prefix) if k.endswith(f".{name}") and k != key
+                k
+                for k, _ in settable(tree, prefix)
+                if k.endswith(f".{name}")
+                and not any(f"{k}.".startswith(f"{wrong}.") for wrong in unknown)
             ]
             hint = f"Did you mean '{elsewhere[0]}'?" if elsewhere else hint
         return f"{where}: unknown key '{key}'. {hint}"

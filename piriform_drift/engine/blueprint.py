@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from piriform_drift.definitions.schema import Part
+from piriform_drift.definitions.shipped import is_shipped, parts_in
 from piriform_drift.engine import toolchain
 
 
@@ -39,12 +40,24 @@ class Blueprint:
     def structure(self) -> str:
         """Text that is equal for blueprints of the same network."""
         ingredients = [self.builder, self.arguments, self.single_precision]
-        return json.dumps(ingredients, sort_keys=True, default=Part.structure)
+        return json.dumps(ingredients, sort_keys=True, default=_structure)
+
+    def users_parts(self) -> list[Part]:
+        """The parts among the arguments whose text is not the package's own."""
+        return [part for _, part in parts_in(self.arguments) if not is_shipped(part)]
 
     def key(self) -> str:
         """A digest of everything that the binary depends on."""
         text = self.structure() + _code_digest(self.builder.split(":")[0]) + toolchain.identity()
         return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _structure(part: Part) -> dict[str, Any]:
+    """Tables of text become lists: initial values draw their random numbers in their order."""
+    return {
+        name: list(value.items()) if isinstance(value, dict) and name != "parameters" else value
+        for name, value in part.structure().items()
+    }
 
 
 @cache

@@ -16,13 +16,15 @@ from piriform_drift.errors import InputError, RunError
 
 
 def build(blueprint: Blueprint, folder: Path, compile: bool) -> None:
-    # Imported late, so that the watchdog is running and warnings are off by then.
-    from piriform_drift.engine.device import write_project
+    """Write the code, unless `folder` holds it already, and then `compile` it if asked."""
+    if not (folder / cache.MANIFEST).exists():
+        # Imported late, so that the watchdog is running and warnings are off by then.
+        from piriform_drift.engine.device import write_project
 
-    manifest = write_project(blueprint, folder)
+        manifest = write_project(blueprint, folder)
+        (folder / cache.MANIFEST).write_text(json.dumps(manifest))
     if compile:
         toolchain.compile_project(folder, folder / cache.BINARY)
-        (folder / cache.MANIFEST).write_text(json.dumps(manifest))
 
 
 def _end_with_parent() -> None:

@@ -5,10 +5,13 @@ import json
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +27,7 @@ BINARY = "network"
 MANIFEST = "manifest.json"
 _CHECKSUM = "checksum"
 _DEFAULT_LIMIT_MB = 500
+_POLL_SECONDS = 0.05
 
 
 def directory() -> Path:
@@ -80,13 +84,23 @@ def trim(limit: int) -> int:
 
 
 @contextmanager
-def checkout(blueprint: Blueprint) -> Iterator[Path]:
-    """Yield the folder of a sound binary, built if need be. It is not evicted meanwhile."""
+def checkout(
+    blueprint: Blueprint, project: Path | None = None, stop: threading.Event | None = None
+) -> Iterator[Path]:
+    """Yield the folder of a sound binary, built if need be. It is not evicted meanwhile.
+
+    Parameters
+    ----------
+    project
+        Where `generate` has written the blueprint's code already.
+    stop
+        Once it is set, building and waiting for another build end with ``CancelledError``.
+    """
     folder = directory() / f"build-{blueprint.key()}"
     limit = size_limit()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        lock = _lock(folder).acquire()
+        lock = _acquire(_lock(folder), stop)
     except OSError as error:
         raise InputError(
             f"Cannot write to the build cache {folder.parent}: {error.strerror}. "
@@ -94,15 +108,17 @@ def checkout(blueprint: Blueprint) -> Iterator[Path]:
         ) from None
     with lock:
         if not _is_sound(folder):
-            _build(blueprint, folder)
+            _build(blueprint, folder, project, stop)
             trim(limit)
         os.utime(folder)
         yield folder
 
 
-def ensure(blueprint: Blueprint) -> None:
-    """Build `blueprint` unless it is cached."""
-    with checkout(blueprint):
+def ensure(
+    blueprint: Blueprint, project: Path | None = None, stop: threading.Event | None = None
+) -> None:
+    """Build `blueprint` unless it is cached. The other arguments are those of `checkout`."""
+    with checkout(blueprint, project, stop):
         pass
 
 
@@ -110,14 +126,27 @@ def holds(blueprint: Blueprint) -> bool:
     return _is_sound(directory() / f"build-{blueprint.key()}")
 
 
-def check(blueprint: Blueprint) -> None:
-    """Raise `InputError` if Brian2 rejects the blueprint's equations. Needs no compiler."""
+def generate(blueprint: Blueprint, project: Path, stop: threading.Event | None = None) -> None:
+    """Write the blueprint's code into `project`, or raise `InputError`. Needs no compiler."""
+    _in_fresh_process(stop, blueprint, project, compile=False)
+
+
+def check(blueprint: Blueprint) -> list[str]:
+    """As `generate`, but keep only the sentences that say how the network will be simulated."""
     with tempfile.TemporaryDirectory() as scratch:
-        _in_fresh_process(blueprint, Path(scratch), compile=False)
+        generate(blueprint, Path(scratch))
+        return list(json.loads(Path(scratch, MANIFEST).read_text())["notes"])
 
 
 def _lock(folder: Path) -> FileLock:
     return FileLock(folder.with_suffix(".lock"))
+
+
+def _acquire(lock: FileLock, stop: threading.Event | None) -> Any:
+    while not (stop and stop.is_set()):
+        with suppress(Timeout):
+            return lock.acquire(timeout=_POLL_SECONDS)
+    raise CancelledError
 
 
 def _checksum(folder: Path) -> str:
@@ -136,37 +165,57 @@ def _is_sound(folder: Path) -> bool:
     return intact and os.access(folder / BINARY, os.X_OK)
 
 
-def _build(blueprint: Blueprint, folder: Path) -> None:
+def _build(
+    blueprint: Blueprint, folder: Path, project: Path | None, stop: threading.Event | None
+) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     try:
         folder.mkdir()
-        _in_fresh_process(blueprint, folder, compile=True)
+        if project:
+            shutil.copytree(project, folder, dirs_exist_ok=True)
+        _in_fresh_process(stop, blueprint, folder, compile=True)
         (folder / _CHECKSUM).write_text(_checksum(folder))
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
 
 
-def _in_fresh_process(*arguments: Any, **options: Any) -> None:
+def _in_fresh_process(stop: threading.Event | None, *arguments: Any, **options: Any) -> None:
     """Brian2's device is global and builds once, so each build gets a process of its own."""
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
         # Brian2 orders noise terms as a set does, so the hashes decide which draw each one gets.
         "PYTHONHASHSEED": "0",
     }
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", "piriform_drift.engine.build"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=environment,
-        start_new_session=True,
-    ) as process:
-        assert process.stdin and process.stdout
-        # The input stays open: its end tells the builder that this process has gone.
-        process.stdin.write(pickle.dumps((arguments, options)))
-        process.stdin.flush()
-        output = process.stdout.read().decode(errors="replace").strip()
-        code = process.wait()
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", "piriform_drift.engine.build"],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=subprocess.STDOUT,
+            env=environment,
+            start_new_session=True,
+        ) as process,
+    ):
+        assert process.stdin
+        try:
+            # The input stays open: its end tells the builder that this process has gone.
+            process.stdin.write(pickle.dumps((arguments, options)))
+            process.stdin.flush()
+            code = _wait(process, stop)
+        except BaseException:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)  # The compiler is in its group.
+            raise
+        log.seek(0)
+        output = log.read().decode(errors="replace").strip()
     if code != 0:
         raise (InputError if code == 2 else RunError)(output or f"The build ended with {code}.")
+
+
+def _wait(process: subprocess.Popen[bytes], stop: threading.Event | None) -> int:
+    while not (stop and stop.is_set()):
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(_POLL_SECONDS)
+    raise CancelledError

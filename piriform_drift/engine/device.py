@@ -19,22 +19,16 @@ from typing import Any
 
 import brian2 as b2
 import numpy as np
-from brian2.codegen.generators.cpp_generator import CPPCodeGenerator, c_data_type
-from brian2.core.base import BrianObjectException
-from brian2.core.variables import ArrayVariable, DynamicArrayVariable
-from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
-from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
-from brian2.devices.device import all_devices
-from brian2.equations.equations import EquationError
 
+from piriform_drift.engine import brian2_internals as internals
 from piriform_drift.engine.blueprint import Blueprint
 from piriform_drift.errors import InputError
 
-_MANIFEST_COLUMNS = ("name", "dtype", "size", "kind", "shared")
+_MANIFEST_COLUMNS = ("name", "dtype", "size", "kind", "shared", "role")
 _FLOAT_LITERAL = re.compile(r"(?<![\w.])(\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+)(?![\w.])")
 
 
-class Generator(CPPCodeGenerator):
+class Generator(internals.CPPCodeGenerator):
     def translate_expression(self, expr: str) -> str:
         code: str = super().translate_expression(expr)
         # One double literal would promote a whole single-precision expression.
@@ -42,23 +36,30 @@ class Generator(CPPCodeGenerator):
         return _FLOAT_LITERAL.sub(r"\1f", code) if single else code
 
 
-def _is_elementwise(variables: dict[str, Any], indices: dict[str, str]) -> bool:
-    """Whether each element of a fixed-size group is computed from its own variables alone."""
-    arrays = [name for name, variable in variables.items() if isinstance(variable, ArrayVariable)]
-    return all(
-        indices[name] in ("_idx", "0") and not isinstance(variables[name], DynamicArrayVariable)
-        for name in arrays
-    ) and not any(isinstance(variable, b2.TimedArray) for variable in variables.values())
+def _draws(code: str) -> bool:
+    return bool(re.search(r"\b_(rand|randn|poisson)\(", code))
 
 
-class CodeObject(CPPStandaloneCodeObject):
-    templater = CPPStandaloneCodeObject.templater.derive(
-        "piriform_drift.engine", env_globals={"is_elementwise": _is_elementwise}
+def _may_run_on_padding(variables: dict[str, Any], indices: dict[str, str], code: str) -> bool:
+    """Whether `code` is harmless on the zeros that follow the last cell of a fixed-size group."""
+    for name, variable in variables.items():
+        if isinstance(variable, b2.TimedArray | internals.DynamicArrayVariable):
+            return False
+        if isinstance(variable, internals.ArrayVariable) and indices[name] not in ("_idx", "0"):
+            return False
+    # Dividing an integer by zero ends the process.
+    return not (_draws(code) or "_brian_mod" in code or "_brian_floordiv" in code)
+
+
+class CodeObject(internals.CPPStandaloneCodeObject):
+    templater = internals.CPPStandaloneCodeObject.templater.derive(
+        "piriform_drift.engine",
+        env_globals={"may_run_on_padding": _may_run_on_padding, "draws": _draws},
     )
     generator_class = Generator
 
 
-class ResidentDevice(CPPStandaloneDevice):
+class ResidentDevice(internals.CPPStandaloneDevice):
     """Writes a project whose binary stays alive between runs."""
 
     def code_object_class(self, codeobj_class: Any = None, fallback_pref: Any = None) -> Any:
@@ -68,7 +69,7 @@ class ResidentDevice(CPPStandaloneDevice):
         pathway = (options.get("template_kwds") or {}).get("pathway")
         if pathway is not None:
             # Synapses read their source's events directly; there is no queue in between.
-            options["template_kwds"]["events"] = pathway.source.variables[pathway.eventspace_name]
+            options["template_kwds"]["events"] = internals.event_list(pathway)
         return super().code_object(owner, name, *args, **options)
 
     def describe(self, network: b2.Network) -> None:
@@ -76,12 +77,10 @@ class ResidentDevice(CPPStandaloneDevice):
         network.schedule = ["demand", "prepare", *network.schedule]
         objects = network.sorted_objects
         clocks = {obj.clock for obj in objects}
-        network._clocks = clocks
-        for clock in clocks:
-            clock.set_interval(0 * b2.second, 0 * b2.second)
         self.enable_profiling = False
-        network.before_run({})
-        self.runners = [obj for obj in objects if obj.active and obj._code_objects]
+        internals.generate_code(network, clocks)
+        self.runners = [obj for obj in objects if obj.active and internals.code_objects_of(obj)]
+        self.notes = sorted(obj.engine_note for obj in objects if hasattr(obj, "engine_note"))
         ticking = {obj.clock for obj in self.runners if obj.when not in ("demand", "prepare")}
         self.dt = min(float(clock.dt_) for clock in ticking or clocks)
         self.periods = {clock: self._period(clock) for clock in sorted(ticking, key=str)}
@@ -107,36 +106,50 @@ class ResidentDevice(CPPStandaloneDevice):
             runners=self.runners,
             periods=self.periods,
             code_objects=self.code_objects.values(),
+            code_objects_of=internals.code_objects_of,
             array_name=self.get_array_name,
         )
         writer.write("resident.h", source)
         writer.write("runtime.h", templates.loader.get_source(templates, "runtime.h")[0])
 
-    def _array(self, variable: ArrayVariable) -> dict[str, Any]:
+    def _array(self, variable: internals.ArrayVariable) -> dict[str, Any]:
         symbol = self.get_array_name(variable, access_data=False)
         name = f"{variable.owner.name}.{variable.name}"
         kind = "fixed"
-        if isinstance(variable, DynamicArrayVariable):
+        if isinstance(variable, internals.DynamicArrayVariable):
             kind = "dynamic" if variable.ndim == 1 else "table"
         size = variable.size[1] if kind == "table" else variable.size
-        return _row(name, symbol, variable.dtype, size, kind) | {"shared": variable.scalar}
+        if kind == "dynamic" and not internals.starts_filled(self, variable):
+            size = 0
+        row = _row(name, symbol, variable.dtype, size, kind)
+        return row | {"shared": variable.scalar, "role": _role(variable)}
+
+
+def _role(variable: internals.ArrayVariable) -> str:
+    if variable.read_only or variable.name.startswith("_"):
+        return "internal"
+    if variable.scalar and variable.constant:
+        return "parameter"
+    equations = getattr(variable.owner, "equations", None)
+    return "integrated" if equations and variable.name in equations.diff_eq_names else "state"
 
 
 def _row(name: str, symbol: str, dtype: Any, size: int, kind: str) -> dict[str, Any]:
-    types = {"dtype": np.dtype(dtype).str, "ctype": c_data_type(dtype)}
+    types = {"dtype": np.dtype(dtype).str, "ctype": internals.c_data_type(dtype)}
     return {
         "name": name,
         "symbol": symbol,
         "size": int(size),
         "kind": kind,
         "shared": False,
+        "role": "internal",
         **types,
     }
 
 
 def write_project(blueprint: Blueprint, folder: Path) -> dict[str, Any]:
     """Write the C++ project of `blueprint`, and return the manifest that describes its binary."""
-    device = all_devices["piriform_drift"] = ResidentDevice()
+    device = internals.all_devices["piriform_drift"] = ResidentDevice()
     b2.set_device("piriform_drift", build_on_run=False)
     b2.BrianLogger.console_handler.setLevel(logging.CRITICAL)
     b2.prefs.core.default_float_dtype = np.float32 if blueprint.single_precision else np.float64
@@ -145,19 +158,27 @@ def write_project(blueprint: Blueprint, folder: Path) -> dict[str, Any]:
     try:
         network = blueprint.build()
         device.describe(network)
-    except BrianObjectException as error:
+    except internals.BrianObjectException as error:
         cause = error.__cause__ or error
         if isinstance(cause, InputError):
             raise cause from None
-        raise InputError(f"Brian2 rejected '{error._brian_objname}': {cause}") from None
+        rejected = internals.rejected_object(error)
+        raise InputError(f"{_files(blueprint)}Brian2 rejected '{rejected}': {cause}") from None
     except InputError:
         raise
-    except (ValueError, SyntaxError, EquationError, b2.DimensionMismatchError) as error:
-        raise InputError(f"Brian2 rejected the equations: {error}") from None
+    except (ValueError, SyntaxError, internals.EquationError, b2.DimensionMismatchError) as error:
+        raise InputError(f"{_files(blueprint)}Brian2 rejected the equations: {error}") from None
     device.build(directory=str(folder), compile=False, run=False)
     return {
         "builder": blueprint.builder,
         "dt": device.dt,
         "arrays": [[row[key] for key in _MANIFEST_COLUMNS] for row in device.table],
         "runners": [runner.name for runner in device.runners],
+        "notes": device.notes,
     }
+
+
+def _files(blueprint: Blueprint) -> str:
+    """Name the user's text, for a mistake that `PartReader` let through to Brian2."""
+    places = sorted({part.written_in() for part in blueprint.users_parts()})
+    return f"{', '.join(places)}: " if places else ""

@@ -5,17 +5,24 @@ exponentials on every step, and divides by zero where two time constants are equ
 matrix exponential is computed numerically, once at the start of each run.
 """
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
 import brian2 as b2
 import numpy as np
-from brian2.core.variables import Variables
-from brian2.groups.group import CodeRunner
-from brian2.parsing.sympytools import sympy_to_str
-from brian2.stateupdaters.base import UnsupportedEquationsException
-from brian2.stateupdaters.exact import get_linear_system
-from brian2.utils.stringtools import get_identifiers
+
+from piriform_drift.engine import brian2_internals as internals
+from piriform_drift.engine.names import names_in
+from piriform_drift.engine.scope import NAMESPACE, RANDOM_FUNCTIONS
+
+HELD = "unless refractory"
+EXACT_METHODS = ("exact", "linear")
+_GATE = re.compile(r"\bint\(\s*not_refractory\s*\)")
+_NUMBERS = {**internals.DEFAULT_UNITS, **NAMESPACE}
+_UNCHANGING = {*_NUMBERS, *internals.DEFAULT_CONSTANTS, *internals.DEFAULT_FUNCTIONS, "dt", "N"}
+_UNCHANGING -= RANDOM_FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -26,52 +33,119 @@ class LinearSystem:
     coefficients: dict[tuple[int, int], str]
 
     @classmethod
-    def of(cls, group: b2.NeuronGroup) -> Self | None:
-        """Return the group's system, if it is linear and the same for all cells at all times."""
-        equations = group.equations
+    def of(cls, group: b2.Group, refractory: bool = False) -> Self | None:
+        """Return the group's system, if it is linear and the same for all cells at all times.
+
+        It is that of cells which are `refractory`, or else of those which are not.
+        """
+        constants = [
+            name for name, each in group.variables.items() if each.scalar and each.constant
+        ]
+        gate = "0" if refractory else "1"
+        return cls.from_equations(_with_gate(group.equations, gate), constants)
+
+    @classmethod
+    def from_equations(cls, equations: b2.Equations, constants: Collection[str]) -> Self | None:
+        """As `of`, where only the variables in `constants` are the same everywhere and always."""
         if equations.is_stochastic or not equations.diff_eq_names:
             return None
-        variables = group.resolve_all(equations.names | equations.identifiers, {})
-        try:
-            names, matrix, constants = get_linear_system(equations, variables)
-        except (UnsupportedEquationsException, TypeError, AttributeError):
+        derivatives = " ".join(code.code for _, code in equations.get_substituted_expressions())
+        if names_in(derivatives) - _UNCHANGING - equations.diff_eq_names - set(constants):
             return None
-        full = matrix.row_join(constants)
-        coefficients = {place: sympy_to_str(entry) for place, entry in full.todok().items()}
-        for name in get_identifiers(" ".join(coefficients.values())) & variables.keys():
-            variable = variables[name]
-            is_function = isinstance(variable, b2.Function) and variable.stateless
-            if not (is_function or (getattr(variable, "scalar", False) and variable.constant)):
-                return None
+        try:
+            names, matrix, offsets = internals.get_linear_system(equations, {})
+        except (internals.UnsupportedEquationsException, TypeError, AttributeError):
+            return None
+        entries = matrix.row_join(offsets).todok()
+        coefficients = {place: internals.sympy_to_str(entry) for place, entry in entries.items()}
+        if names_in(" ".join(coefficients.values())) & set(names):
+            return None
         return cls(names, coefficients)
 
-    def attach(self, group: b2.NeuronGroup) -> dict[str, str]:
-        """Give `group` the propagator, and return each variable's value after one step."""
+    def driven_by(self, sources: Collection[str]) -> list[str]:
+        """Return the other variables whose derivatives depend on any of `sources`."""
+        columns = {self.names.index(name) for name in sources}
+        rows = {row for row, column in self.coefficients if column in columns}
+        return [self.names[row] for row in sorted(rows - columns)]
+
+    def without(self, names: Collection[str]) -> dict[tuple[int, int], str]:
+        """Return the coefficients of the derivatives of all variables but `names`."""
+        return {
+            at: code for at, code in self.coefficients.items() if self.names[at[0]] not in names
+        }
+
+    def attach(
+        self, group: b2.Group, name: str = "propagator", resident: bool = True
+    ) -> dict[str, str]:
+        """Give `group` the propagator, and return each variable's value after one step.
+
+        Unless the group is for a `resident` binary, Python computes it before each run.
+        """
         size = len(self.names) + 1
         reaches = np.eye(size, dtype=bool)
         for place in self.coefficients:
             reaches[place] = True
         reaches = np.linalg.matrix_power(reaches, size)
-        entries = {(r, c): f"propagator_{r}_{c}" for r, c in np.argwhere(reaches[:-1]).tolist()}
-        for name in entries.values():
-            group.variables.add_array(name, size=1, scalar=True)
-            group.variables.indices[name] = "0"
-        group.contained_objects.append(_Exponentiator(group, self, entries))
-        factors = [f"*{name}" for name in self.names] + [""]
+        entries = {(r, c): f"{name}_{r}_{c}" for r, c in np.argwhere(reaches[:-1]).tolist()}
+        for entry in entries.values():
+            group.variables.add_array(entry, size=1, scalar=True)
+        exponentiator = _Exponentiator if resident else _PythonExponentiator
+        group.contained_objects.append(exponentiator(group, self, entries, f"{group.name}_{name}"))
+        factors = [f"*{variable}" for variable in self.names] + [""]
         return {
-            name: " + ".join(entry + factors[c] for (r, c), entry in entries.items() if r == row)
-            for row, name in enumerate(self.names)
+            variable: " + ".join(entry + factors[c] for (r, c), entry in entries.items() if r == k)
+            for k, variable in enumerate(self.names)
         }
 
 
-class _Exponentiator(CodeRunner):
-    def __init__(self, group: Any, system: LinearSystem, entries: dict[Any, str]) -> None:
-        self.variables = Variables(self)
+def integrate_exactly(group: b2.Group, resident: bool = True) -> bool:
+    """Make the state updater of cells or synapses use a propagator. Return whether it can."""
+    free = LinearSystem.of(group)
+    gated = any("not_refractory" in eq.identifiers for eq in group.equations.values())
+    paused = LinearSystem.of(group, refractory=True) if free and gated else free
+    if free is None or paused is None:
+        return False
+    if not (resident or internals.runs_in_python()):
+        # A user's standalone device hides the parameters from Python until it has run.
+        internals.set_method(group, "rk4")
+        return True
+    # Synapses see the variables of their cells, those of the cells' propagator among them.
+    own = "propagator_synaptic" if isinstance(group, b2.Synapses) else "propagator"
+    following = free.attach(group, own, resident)
+    # Brian2 itself keeps the held variables as they are. Others may need a second propagator.
+    held = [eq.varname for eq in group.equations.values() if HELD in eq.flags]
+    if free.driven_by(held) or free.without(held) != paused.without(held):
+        gate = "int(not_refractory)"
+        for name, value in paused.attach(group, "propagator_refractory", resident).items():
+            following[name] = f"{gate}*({following[name]}) + (1 - {gate})*({value})"
+    internals.set_method(group, lambda *unused: step_to(following))
+    return True
+
+
+def step_to(following: dict[str, str]) -> str:
+    """Return statements that give all variables their `following` values at once."""
+    lines = [f"_next_{name} = {value}" for name, value in following.items()]
+    return "\n".join(lines + [f"{name} = _next_{name}" for name in following])
+
+
+def _with_gate(equations: b2.Equations, gate: str) -> b2.Equations:
+    rewritten = []
+    for eq in equations.values():
+        expression = eq.expr and b2.Expression(_GATE.sub(gate, eq.expr.code))
+        rewritten.append(
+            internals.SingleEquation(eq.type, eq.varname, eq.dim, eq.var_type, expression, eq.flags)
+        )
+    return b2.Equations(rewritten)
+
+
+class _Exponentiator(internals.CodeRunner):
+    def __init__(self, group: Any, system: LinearSystem, entries: dict[Any, str], name: str):
+        self.variables = internals.Variables(self)
         lines = []
         for (row, column), coefficient in system.coefficients.items():
-            name = f"_coefficient_{row}_{column}"
-            self.variables.add_auxiliary_variable(name, dtype=np.float64, scalar=True)
-            lines.append(f"{name} = dt*({coefficient})")
+            target = f"_coefficient_{row}_{column}"
+            self.variables.add_auxiliary_variable(target, dtype=np.float64, scalar=True)
+            lines.append(f"{target} = dt*({coefficient})")
         layout = {"size": len(system.names) + 1, "coefficients": system.coefficients}
         super().__init__(
             group,
@@ -79,8 +153,37 @@ class _Exponentiator(CodeRunner):
             code="\n".join(lines),
             clock=group.clock,
             when="prepare",
-            name=f"{group.name}_propagator",
+            name=name,
             check_units=False,
             needed_variables=list(entries.values()),
             template_kwds=layout | {"entries": entries},
         )
+
+
+class _PythonExponentiator(b2.BrianObject):
+    """Reads the parameters anew before each run, since users may have changed them."""
+
+    def __init__(self, group: Any, system: LinearSystem, entries: dict[Any, str], name: str):
+        super().__init__(clock=group.clock, name=name)
+        self._variables, self._system, self._entries = group.variables, system, entries
+
+    def before_run(self, run_namespace: Any) -> None:
+        from scipy.linalg import expm  # Slow to import, and no build needs it.
+
+        size = len(self._system.names) + 1
+        matrix = np.zeros((size, size))
+        for place, code in self._system.coefficients.items():
+            values = {name: self._value(name) for name in names_in(code)}
+            matrix[place] = eval(code, {"__builtins__": {}}, values) * float(self.clock.dt_)
+        propagator = expm(matrix)
+        for place, name in self._entries.items():
+            self._variables[name].set_value(propagator[place])
+
+    def _value(self, name: str) -> Any:
+        if name in self._variables:
+            return np.ravel(self._variables[name].get_value())[0]
+        if name in internals.DEFAULT_FUNCTIONS:
+            return internals.DEFAULT_FUNCTIONS[name].pyfunc
+        if name in internals.DEFAULT_CONSTANTS:
+            return internals.DEFAULT_CONSTANTS[name].value
+        return float(_NUMBERS[name])

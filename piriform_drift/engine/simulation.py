@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from piriform_drift.definitions.schema import Part
 from piriform_drift.engine import cache
 from piriform_drift.engine.blueprint import Blueprint
+from piriform_drift.engine.names import code_name
 from piriform_drift.errors import CutShort, InputError, RunError, suggest
 
 # Refractory periods and Brian2's TimedArray count steps in 32 bits.
@@ -38,6 +39,8 @@ class _Array(NamedTuple):
     size: int
     kind: str
     shared: bool
+    #: ``integrated`` by a differential equation, other ``state``, ``parameter`` or ``internal``.
+    role: str
 
 
 class Simulation:
@@ -120,7 +123,7 @@ class Simulation:
     def set_parameters(self, group: str, part: Part, prefix: str = "") -> None:
         """Give `group` the values of the parameters of `part`."""
         for name, value in part.values.items():
-            self[f"{group}.{prefix}{name}"] = value
+            self[f"{group}.{code_name(part, name, prefix)}"] = value
 
     def connect(self, synapses: str, sources: ArrayLike, targets: ArrayLike) -> None:
         """Replace all synapses of a ``Synapses`` object. Their variables start at zero.
@@ -188,10 +191,24 @@ class Simulation:
             raise RunError(f"{name} is no longer finite (NaN or infinity). {advice}")
         return values
 
-    def variables(self, group: str) -> list[str]:
-        """Return the names of the real-valued variables that each element of `group` has."""
+    def valid(self, name: str, advice: str) -> np.ndarray:
+        """As `finite`, but a variable that is not integrated may be infinite, as for "never"."""
+        if self._array(name).role == "integrated":
+            return self.finite(name, advice)
+        values = self[name]
+        if np.isnan(values).any():
+            raise RunError(f"{name} is no longer finite (NaN). {advice}")
+        return values
+
+    def variables(self, group: str, shared: bool = False) -> list[str]:
+        """Return the state variables, of any type, that each element of `group` has.
+
+        With `shared`, also those that the group has once. Parameters are not state.
+        """
         return [
-            n for n, array in self._owned_by(group) if array.dtype.kind == "f" and not array.shared
+            name
+            for name, array in self._owned_by(group)
+            if array.role in ("integrated", "state") and (shared or not array.shared)
         ]
 
     def _owned_by(self, owner: str) -> Iterable[tuple[str, _Array]]:

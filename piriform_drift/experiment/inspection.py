@@ -1,21 +1,35 @@
 """Show a protocol, a model or a part, resolved and checked, without running it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from piriform_drift.definitions import presets
 from piriform_drift.definitions.loading import last_value
+from piriform_drift.definitions.shipped import is_shipped, parts_in
 from piriform_drift.definitions.text import Origin
-from piriform_drift.definitions.tree import Entry, Tree, lineage
+from piriform_drift.definitions.tree import DECLARATIONS, Entry, Tree, lineage
 from piriform_drift.engine import Blueprint, cache
-from piriform_drift.errors import InputError
+from piriform_drift.errors import InputError, suggest
 from piriform_drift.experiment.catalogue import find_preset
 from piriform_drift.experiment.plan import Plan, Reference, make_plan
+from piriform_drift.plots import tables
 
 # It has STDP on, so that every part of an olfactory model is read.
 _HOST = "cohorts"
+
+
+@dataclass(frozen=True, repr=False)
+class ShownPlan(Plan):
+    """A plan that also says how it would be simulated."""
+
+    #: The precision, and the path that each population takes, with the reasons.
+    notes: list[str] = field(default_factory=list)
+
+    def renderables(self) -> Iterator[Any]:
+        yield from super().renderables()
+        yield from map(tables.line, self.notes)
 
 
 def show(
@@ -24,62 +38,112 @@ def show(
     model: Reference | None = None,
     settings: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
-) -> Plan:
-    """Resolve a protocol, a model or a part. Print the outcome for its units and sources.
+) -> ShownPlan:
+    """Resolve and check a protocol, a model or a part, without running it.
 
-    The other arguments are those of `run`. Equations that are not the package's own are checked
-    too. A model or a part is shown in the place that a preset protocol gives it.
+    Equations that are not the package's own are checked too, which needs no compiler. A model or
+    a part is shown in the place that a preset protocol gives it.
+
+    Parameters
+    ----------
+    definition
+        The name of a preset, or a file. A protocol may also be a dict.
+    model, settings, sweep
+        As for `run`.
+
+    Returns
+    -------
+    Plan
+        Printed, it lists each setting with its unit and its source. Its ``protocol`` and ``model``
+        hold the values in SI units. Its ``notes`` say which precision the model gets, whether its
+        cells run on the fused loop or on Brian2's own code, and why.
+
+    Raises
+    ------
+    InputError
+        If a file, a setting or an equation cannot be used. It names the file and the line.
+
+    Examples
+    --------
+    >>> import piriform_drift as drift
+    >>> plan = drift.show("schoonover", settings={"model.pyramidal.neuron.tau_m": "20 ms"})
+    >>> plan.model.pyramidal.neuron.values["tau_m"]
+    0.02
+    >>> plan.notes[0]
+    'Precision: single, which is known to be safe for this text and these values.'
     """
-
-    def as_one_of(folder: str) -> Plan:
-        if folder == "protocols":
-            return make_plan(definition, model, settings, sweep)
-        host, key = _place_for(definition, folder)
-        plan = make_plan(host, model, {key: definition, **(settings or {})}, {})
-        return replace(plan, name=str(definition), focus=key)
-
     errors = []
     for folder in _folders_of(definition):
         try:
-            plan = as_one_of(folder)
-            break
+            if folder == "protocols":
+                return _checked(make_plan(definition, model, settings, sweep))
+            host, key = _place_for(definition, folder)
+            plan = make_plan(host, model, {key: definition, **(settings or {})}, {})
+            return _checked(replace(plan, name=str(definition), focus=key))
         except InputError as error:
             errors.append(error)
-    else:
-        raise errors[0]
-    for blueprint in users_blueprints(plan):
-        cache.check(blueprint)
-    return plan
+    raise errors[0]
+
+
+def _checked(plan: Plan) -> ShownPlan:
+    notes = [note for each in plan.points or [plan] for note in each.model.engine_notes()]
+    notes += [note for blueprint in users_blueprints(plan) for note in cache.check(blueprint)]
+    return ShownPlan(**vars(plan), notes=list(dict.fromkeys(notes)))
 
 
 def users_blueprints(plan: Plan) -> list[Blueprint]:
-    """Return the networks of `plan`, each once, if any of their text is not the package's own."""
-    own = [
-        each
+    """Return the networks of `plan` whose text is not all the package's own, each once."""
+    blueprints = {
+        blueprint.structure(): blueprint
         for each in plan.points or [plan]
-        if any(_is_users(part) for _, part in _parts(each.model_tree, "model"))
-    ]
-    return list({b.structure(): b for each in own for b in each.study.blueprints()}.values())
+        if not all(is_shipped(part) for _, part in parts_in(each.model))
+        for blueprint in each.study.blueprints()
+    }
+    return [blueprint for blueprint in blueprints.values() if blueprint.users_parts()]
 
 
-def _folders_of(reference: Reference, beside: Path | None = None, depth: int = 0) -> list[str]:
-    """The folders that `reference` may belong in, by its name, its parent or its keys."""
+def _folders_of(reference: Reference, beside: Path | None = None, depth: int = 0) -> Iterator[str]:
+    """The folders that `reference` may belong in, by its name, its kind, its parent or its keys."""
     if not isinstance(reference, str | Path) or "=" in str(reference) or depth > 20:
-        return ["protocols"]
+        yield "protocols"
+        return
     path = presets.resolve_path(str(reference), beside)
     if not path.is_file():
-        return ["protocols" if path.suffix else find_preset(str(reference)).folder]
-    table = Origin.read(path).parse()
-    if isinstance(parent := table.get("extends"), str):
-        return _folders_of(parent, path, depth + 1)
+        yield "protocols" if path.suffix else find_preset(str(reference)).folder
+        return
+    origin = Origin.read(path)
+    table = origin.parse()
+    if isinstance(kind := table.get("kind"), str):
+        kinds = [name.removeprefix("models/") for name in presets.folders() if "/" in name]
+        if kind not in kinds:
+            hint = suggest(kind, kinds)
+            raise InputError(f"{origin.locate('kind=')}: there is no kind '{kind}'. {hint}")
+        yield f"models/{kind}"
+    elif isinstance(parent := table.get("extends"), str):
+        yield from _folders_of(parent, path, depth + 1)
+    else:
+        yield from _folders_by_keys(set(table))
+
+
+def _folders_by_keys(keys: set[str]) -> Iterator[str]:
+    """First the folder whose presets have the most similar keys, then any part that has them."""
 
     def likeness(folder: str) -> float:
-        keys = [Origin.read(p).parse().keys() for p in presets.in_folder(folder).values()]
-        return max((len(k & table.keys()) / len(k | table.keys()) for k in keys), default=0)
+        shipped = [Origin.read(path).parse() for path in presets.in_folder(folder).values()]
+        others = [table.keys() - set(DECLARATIONS) for table in shipped]
+        return max((len(other & keys) / len(other | keys) for other in others), default=0)
 
-    likeliest = max(presets.folders(), key=likeness)
-    # A drift rule has no key that it needs, and so may have only those that other parts have.
-    return [likeliest, *["models/drift"] * ("equations" in table)]
+    yield (likeliest := max(presets.folders(), key=likeness))
+    kinds = {
+        f"models/{tree.part.folder}": tree.part.model_fields
+        for name in presets.in_folder("protocols")
+        for _, tree in _parts(make_plan(name, sweep={}).model_tree, "model")
+        if tree.part
+    }
+    for folder, fields in kinds.items():
+        required = {key for key, each in fields.items() if each.is_required()}
+        if folder != likeliest and required <= keys <= {*fields, "format_version"}:
+            yield folder
 
 
 def _place_for(reference: Reference, folder: str) -> tuple[str, str]:
@@ -108,9 +172,3 @@ def _parts(tree: Tree, key: str) -> Iterator[tuple[str, Tree]]:
     for name, node in tree.items():
         if isinstance(node, Tree):
             yield from _parts(node, f"{key}.{name}")
-
-
-def _is_users(part: Tree) -> bool:
-    """Whether any of its text is. A changed parameter has had its unit checked already."""
-    origins = [entry.origin for key, entry in part.entries() if not key.startswith("parameters.")]
-    return any(o.name != "default" and not presets.is_preset(o.path) for o in origins)

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from piriform_drift.definitions.schema import Code, Part, PositiveSeconds
 
-_SETS_WEIGHT = r"(?m)(^|;)\s*(dJ\s*/\s*dt|J)\s*[-+*/]?="
+_SETS_WEIGHT = r"(?m)(^|;)\s*(dJ\s*/\s*dt|J)\s*[-+*/%]{0,2}="
 
 
 class Drift(Part):

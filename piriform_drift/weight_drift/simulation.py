@@ -57,8 +57,8 @@ class DriftSimulation:
         variables = {"J": np.asarray(values, float), "mu": np.broadcast_to(means, len(values))}
         if not self._simulation:
             return Weights(variables)
-        own = set(self._simulation.variables("weights")) - set(variables)
-        variables |= {name: np.zeros(len(values)) for name in sorted(own)}
+        for name in sorted(set(self._simulation.variables("weights")) - set(variables)):
+            variables[name] = np.zeros(len(values), self._simulation[f"weights.{name}"].dtype)
         return self._apply(Weights(variables), 0, seed)
 
     def advance(self, weights: Weights, duration: float, seed: int) -> Weights:
@@ -84,6 +84,7 @@ class DriftSimulation:
             else:
                 simulation.execute("start")
             for name, values in changed.items():
-                result = simulation.finite(f"weights.{name}", "Check the rule in model.drift.")
+                read = simulation.finite if name == "J" else simulation.valid
+                result = read(f"weights.{name}", "Check the rule in model.drift.")
                 values[block] = result[: len(values[block])]
         return Weights(weights.variables | changed)

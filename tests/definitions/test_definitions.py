@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import piriform_drift as drift
+from piriform_drift.definitions import shipped
 from piriform_drift.definitions.overrides import split_values
 from piriform_drift.definitions.units import parse_quantity
 from piriform_drift.experiment.plan import make_plan
@@ -158,6 +159,12 @@ def test_every_preset_shows_and_copies(preset, tmp_path):
     assert all(
         entry.source for key, entry in shown.model_tree.entries() if ".parameters." in f".{key}"
     )
+    unlisted = [
+        f"{shipped.text_digest(part)} {preset.name}"
+        for _, part in shipped.parts_in(shown.model)
+        if not shipped.is_shipped(part)
+    ]
+    assert not unlisted, f"docs/engine.md says when to add these lines to {shipped.DIGESTS}"
     if preset.folder == "protocols":
         copied = drift.copy(preset.name, tmp_path / "copy")[0]
         assert make_plan(copied).identity() == shown.identity()
@@ -208,3 +215,62 @@ def test_a_protocol_s_changes_hold_for_another_model():
 def test_impossible_times_and_rates_are_named(key, value):
     with pytest.raises(drift.InputError, match=f"setting model.{key}.* must"):
         make_plan("schoonover", settings={f"model.{key}": value})
+
+
+def test_a_rule_may_be_a_dict():
+    rule = {"update": "J *= exp(-dt / lifetime)", "parameters": {"lifetime": "9 day"}}
+    changed = plan(**{"model.drift.rule": rule, "model.drift.lifetime": "1 day"}).model.drift
+    assert (changed.update, changed.values) == (rule["update"], {"lifetime": 86400})
+
+
+def test_an_unknown_key_is_not_offered_for_another():
+    with pytest.raises(drift.InputError, match="unknown key") as raised:
+        plan(**{"model.ffin.colour": 1, "model.fbin.colour": 2})
+    assert "Did you mean" not in str(raised.value)
+    with pytest.raises(drift.InputError, match=r"Did you mean 'model.bulb.breath'"):
+        plan(**{"model.ffin.breath": "1 s"})
+
+
+@pytest.mark.parametrize(
+    ("added", "words"),
+    [
+        ('[limits]\nv_th = "> -40 mV, < 0"', "line 9: v_th must be above -40 mV"),
+        ('[limits]\nv_th = "> -40 ms"', "line 13: .*does not have the parameter's unit"),
+        ('[limits]\nv_th = "positive"', "line 13: .*expected bounds such as"),
+        ('[limits]\nv_t = "> 0"', "line 13: 'v_t' is not a parameter"),
+    ],
+)
+def test_declared_limits(tmp_path, added, words):
+    (tmp_path / "cell.toml").write_text(NEURON + added)
+    with pytest.raises(drift.InputError, match=f"cell.toml, {words}"):
+        plan(**{"model.fbin.neuron": tmp_path / "cell.toml"})
+
+
+def test_a_declared_limit_replaces_the_one_that_a_name_suggests():
+    negative = NEURON.replace("12 ms", "-12 ms")
+    with pytest.raises(drift.InputError, match="tau_m must be positive"):
+        plan(**{"model.fbin.neuron": negative})
+    allowed = plan(**{"model.fbin.neuron": negative + '[limits]\ntau_m = "any"'})
+    assert allowed.model.fbin.neuron.values["tau_m"] == -0.012
+
+
+def test_parameters_may_have_the_names_of_declarations():
+    neuron = NEURON.replace("[parameters]", "[parameters]\nkind = 1\nlimits = 2")
+    changed = plan(**{"model.fbin.neuron": neuron, "model.fbin.neuron.kind": 3})
+    assert changed.model.fbin.neuron.values["kind"] == 3
+
+
+def test_a_part_of_another_kind_is_named(tmp_path):
+    (tmp_path / "cell.toml").write_text('kind = "synapses"\n' + NEURON)
+    with pytest.raises(drift.InputError, match="line 1: the kind is 'synapses', but 'neurons'"):
+        plan(**{"model.fbin.neuron": tmp_path / "cell.toml"})
+    (tmp_path / "cell.toml").write_text('kind = "neuron"\n' + NEURON)
+    with pytest.raises(drift.InputError, match=r"line 1: .*Did you mean 'neurons'"):
+        drift.show(tmp_path / "cell.toml")
+
+
+def test_saving_keeps_the_order_of_initial_values(tmp_path):
+    neuron = NEURON.replace('v = "v_rest"', 'v = { value = "v_rest", note = "first" }\nu = 0')
+    for name, content in plan(**{"model.fbin.neuron": neuron}).files().items():
+        (tmp_path / name).write_bytes(content)
+    assert list(make_plan(tmp_path / "protocol.toml").model.fbin.neuron.initial) == ["v", "u"]

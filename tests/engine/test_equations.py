@@ -1,11 +1,15 @@
 """Mistakes in a user's Brian2 text are reported with the file and the line."""
 
+from pathlib import Path
+
+import brian2 as b2
 import pytest
 
 import piriform_drift as drift
 from piriform_drift.experiment.plan import make_plan
 from piriform_drift.families.piriform.model.text import PlasticityText, SynapseText, read_neuron
 
+CASES = Path(__file__).parents[1] / "data" / "equations"
 NEURON = '''equations = """
 dv/dt = (v_rest - v - u + I_exc - I_inh) / tau_m : volt
 du/dt = -u / (100 ms) : volt
@@ -48,6 +52,14 @@ def model_with(key, path, text):
         ("tau_m : volt", "tau_m : volt (unless refactory)", "line 2: .*'unless refractory'"),
         ("-u / (100 ms)", "-u^2 / (100 ms)", "line 3: write a power as"),
         ("du/dt = -u", "dI_exc/dt = -u", "line 3: 'I_exc' is defined already"),
+        ("v > -50mV", "v > -50mV + mV*sqrt(ms)*xi", "line 5: 'xi' belongs in a differential"),
+        ("du/dt = -u / (100 ms)", "u = mV*randn()", "line 3: .*needs the flag .constant over dt"),
+        ("du/dt = -u / (100 ms)", "u = v/10", "line 8: 'u' is given by its equation"),
+        ("du/dt = -u / (100 ms) : volt", "u : volt (shared)", "line 8: 'u' is shared"),
+        ("du/dt = -u / (100 ms) : volt", "u = v : volt (shared)", "line 3: .*cannot depend on 'v'"),
+        ("du/dt = -u / (100 ms) : volt", "u : volt (linked)", "line 3: linked .* not supported"),
+        ("u += 1*mV", "u = (rand() - rand())*mV", "line 8: .*more than one call of rand"),
+        ("u += 1*mV", "u >>= 1", "line 8: expected an assignment"),
     ],
 )
 def test_a_mistake_in_a_neuron(tmp_path, right, wrong, words):
@@ -61,6 +73,45 @@ def test_a_synapse_must_define_both_currents(tmp_path):
     model = model_with("model.synapse", tmp_path / "my.toml", text)
     with pytest.raises(drift.InputError, match=r"my.toml, line 2: .*must define 'I_inh'"):
         SynapseText.read(model.synapse)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('per_synapse = "delay : second"', "delays are not supported"),
+        ('per_synapse = "g_post = J : volt (summed)"', "summed variables are not supported"),
+        ('per_synapse = "dx/dt = -x**2/ms : 1 (event-driven)"', "Cannot solve .* as event-driven"),
+        ('on_excitatory = "I_exc += v_pre"', "unknown name 'v_pre'"),
+        ('on_inhibitory = "J *= 2"', "'J' cannot be changed here"),
+    ],
+)
+def test_what_a_synapse_cannot_do(tmp_path, line, words):
+    (tmp_path / "my.toml").write_text(f'extends = "exponential"\n{line}')
+    with pytest.raises(drift.InputError, match=f"my.toml, line 2: .*{words}"):
+        drift.network("piriform-small", settings={"model.synapse": tmp_path / "my.toml"})
+
+
+def test_a_synapse_cannot_change_a_potential_that_the_neuron_lacks():
+    settings = {
+        "model.synapse": CASES / "refractory-write" / "synapse.toml",
+        "model.fbin.neuron": CASES / "temporary-overwrites" / "neuron.toml",
+    }
+    with pytest.raises(drift.InputError, match=r"synapse.toml, line 4: .*not define 'v' in volt"):
+        drift.network("piriform-small", settings=settings)
+
+
+def test_gsl_methods_are_refused():
+    settings = {"model.pyramidal.neuron": CASES / "gsl" / "neuron.toml"}
+    with pytest.raises(drift.InputError, match="toml, line 5: GSL methods are not supported"):
+        drift.network("piriform-small", settings=settings)
+
+
+def test_initial_values_come_after_those_that_they_use(tmp_path):
+    text = NEURON.replace('v = "v_rest"', 'v = "v_rest + u"\nu = "i*mV"')
+    (tmp_path / "my.toml").write_text(text)
+    b2.prefs.codegen.target = "numpy"
+    network = drift.network("piriform-small", settings={"model.fbin.neuron": tmp_path / "my.toml"})
+    assert network["fbin"].v_[:3] == pytest.approx([-0.065, -0.064, -0.063])
 
 
 def test_a_trace_needs_its_side(tmp_path):
@@ -92,6 +143,8 @@ def test_show_checks_a_drift_rule_without_a_compiler(tmp_path, monkeypatch):
         ('equations = "dw/dt = -w / tau : volt"\n[parameters]\ntau = "1 day"', "never changes"),
         ('[parameters]\nsigma = "4e-4 /sqrt(s)"', "never changes"),
         ('update = "J = mu * sin(t / day)"', "line 1: unknown name 't'"),
+        ('update = "J = mu; mu *= 2"', "line 1: 'mu' cannot be changed"),
+        ('update = "x += 1; J = mu * x"\nequations = "x : 1 (shared)"', "line 2: .*shared"),
     ],
 )
 def test_a_drift_rule_that_would_mislead_is_refused(tmp_path, text, words):

@@ -1,5 +1,7 @@
 """The drift rules against their closed forms."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -81,3 +83,9 @@ def test_odor_responses_under_each_rule_drift_unless_frozen(rule):
 def test_the_mapping_gives_the_papers_parameters():
     model = make_plan("spine-mapping").model
     assert gmr_from_loewenstein(model.tau, model.sd)[:2] == pytest.approx((SIGMA, OMEGA), rel=1e-3)
+
+
+def test_a_boolean_variable_is_kept_between_days():
+    rule = Path(__file__).parents[1] / "data" / "equations" / "drift-boolean" / "pruning.toml"
+    for days, weights in zip((4, 8), follow(rule, [4, 4], count=50_000), strict=True):
+        assert weights.mean() == pytest.approx(np.exp(-days / 40), abs=4 * np.sqrt(0.15 / 50_000))

@@ -34,7 +34,7 @@ static bool paused[{{runners | length}}];
 static int64_t step;
 static bool prepared;
 
-{% macro call(runner) %}{% for codeobj in runner._code_objects %}_run_{{codeobj.name}}(); {% endfor %}{% endmacro %}
+{% macro call(runner) %}{% for codeobj in code_objects_of(runner) %}_run_{{codeobj.name}}(); {% endfor %}{% endmacro %}
 {% macro of(clock, name) %}{{array_name(clock.variables[name])}}[0]{% endmacro %}
 {% macro due(clock) %}{{'true' if periods[clock] == 1 else 'step == %s * %d' % (of(clock, 'timestep'), periods[clock])}}{% endmacro %}
 

@@ -76,7 +76,6 @@ public:
     }
     double rand() { return int64_t(bits() >> 11) * 0x1p-53; }
     double exponential() { return -std::log(1 - rand()); }
-    int below(int count) { return (bits() >> 32) * uint64_t(count) >> 32; }
     double randn() {
         const uint64_t draw = bits();
         const int layer = draw % layers;
@@ -117,6 +116,22 @@ __attribute__((always_inline)) inline void select(Test test, Visit visit) {
     }
 }
 
+// The same for a test that draws random numbers, each of which depends on the one before.
+template <int Size, bool, class Test, class Visit>
+inline void select_in_turn(Test test, Visit visit) {
+    for (int index = 0; index < Size; index++)
+        if (test(index)) visit(index);
+}
+
+// Brian2 lists the cells that fire in a step in order, and each once.
+inline void insert_once(int32_t *cells, int &count, int32_t cell) {
+    int place = count;
+    while (place > 0 && cells[place - 1] > cell) place--;
+    if (place > 0 && cells[place - 1] == cell) return;
+    for (int k = count++; k > place; k--) cells[k] = cells[k - 1];
+    cells[place] = cell;
+}
+
 // Counts the changes of wiring, so that each pathway knows when its index is stale.
 inline int wiring_version = 1;
 
@@ -142,6 +157,8 @@ struct Rows {
 };
 
 // Replace a square matrix by its exponential: scale it down, sum the series, and square back.
+// The identity is added last. In SI units a matrix may need so many halvings that a rate of decay
+// would vanish beside 1.
 __attribute__((noinline, cold)) inline void exponentiate(double *matrix, int n) {
     using Matrix = std::vector<double>;
     const auto product = [n](const Matrix &a, const Matrix &b, double factor) {
@@ -157,10 +174,14 @@ __attribute__((noinline, cold)) inline void exponentiate(double *matrix, int n) 
     while (halvings < 200 && std::ldexp(norm, -halvings) > 0.25) halvings++;
     Matrix sum(n * n);
     for (int power = 13; power > 0; power--) {
-        sum = product(exponent, sum, std::ldexp(1.0, -halvings) / power);
         for (int i = 0; i < n; i++) sum[i * n + i] += 1;
+        sum = product(exponent, sum, std::ldexp(1.0, -halvings) / power);
     }
-    while (halvings--) sum = product(sum, sum, 1);
+    while (halvings--) {
+        const Matrix square = product(sum, sum, 1);
+        for (int i = 0; i < n * n; i++) sum[i] = 2 * sum[i] + square[i];
+    }
+    for (int i = 0; i < n; i++) sum[i * n + i] += 1;
     std::copy(sum.begin(), sum.end(), matrix);
 }
 

@@ -5,6 +5,9 @@
     {% set _events = get_array_name(events, access_data=False) %}
     const int _event_count = {{_events}}[{{events.size - 1}}];
     if (_event_count == 0) return;
+    {% if pathway.silent_at_zero is defined %}
+    if ({{get_array_name(owner.variables[pathway.silent_at_zero], access_data=False)}}[0] == 0) return;
+    {% endif %}
 
     {% if owner.all_to_all is defined %}
     {# The builder promises every pair, by source and then by target. Indices then follow from
@@ -15,12 +18,16 @@
     {{scalar_code|autoindent}}
     for (int _event = 0; _event < _event_count; _event++) {
         const size_t _cell = {{_events}}[_event];
+        {% if not draws(vector_code | join('\n')) %}
         #pragma GCC ivdep
+        {% endif %}
         #pragma GCC unroll 4
         for (size_t _target = 0; _target < _width; _target++) {
             const _Index {{_synaptic_pre}}{_cell}, {{_synaptic_post}}{_target};
             const size_t _idx = _cell * _width + _target, _vectorisation_idx = _idx;
-            {{vector_code|autoindent}}
+            {
+                {{vector_code|autoindent}}
+            }
         }
     }
     {% else %}

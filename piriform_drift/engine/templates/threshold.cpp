@@ -7,8 +7,9 @@
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
 
+    {% set text = vector_code | join('\n') %}
     int _count = 0;
-    runtime::select<{{variables['N'].value}}, {{is_elementwise(variables, variable_indices)|lower}}>(
+    runtime::select{{'_in_turn' if draws(text) else ''}}<{{variables['N'].value}}, {{may_run_on_padding(variables, variable_indices, text)|lower}}>(
         [&](const size_t _idx) __attribute__((always_inline)) {
             const size_t _vectorisation_idx = _idx;
             {{vector_code|autoindent}}

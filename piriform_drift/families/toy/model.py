@@ -36,7 +36,7 @@ def walk(
 ) -> np.ndarray:
     """Return the positions just after each presentation: (presentation, walker, x or y)."""
     simulation.rewind()
-    for name in simulation.variables("walkers"):
+    for name in simulation.variables("walkers", shared=True):
         simulation[f"walkers.{name}"] = {"x": start[0], "y": start[1]}.get(name, 0)
     path = np.empty((presentations, BLOCK, 2))
     for positions in path:

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 import piriform_drift as drift
@@ -22,7 +23,9 @@ STEADY = {"model.synapse.tau_exc": "1e9 s", "model.synapse.tau_inh": "1e9 s"}
 @contextmanager
 def isolated(settings=None, learns=False):
     """The small network with every projection cut and no forced spikes."""
-    settings = {"model.pyramidal.spontaneous_rate": 0} | (settings or {})
+    # Steady currents would otherwise get double precision, and a binary of their own.
+    quiet = {"model.pyramidal.spontaneous_rate": 0, "model.precision": "single"}
+    settings = quiet | (settings or {})
     plan = make_plan("schoonover", "piriform-small", settings)
     wiring, _ = draw_animal(plan.protocol, plan.model, Animal(0, 0))
     with Simulation(cortex.blueprint(plan.model, learns)) as simulation:
@@ -96,6 +99,32 @@ def test_mitral_rates_over_a_breath():
         expected = np.diff(1.5 * edges * DT + burst) * 100 * breaths
         # Four Poisson SDs, and the half step by which a sampled decay runs high.
         assert np.all(np.abs(counts - expected) < 4 * np.sqrt(expected) + DT / 0.1 * expected)
+
+
+@pytest.mark.parametrize("chance", [0.05, 0.5, 0.95, 1.5])
+def test_mitral_cells_fire_independently_and_once_a_step_at_most(chance):
+    rate = {"model.bulb.glomerulus.rate_rest": f"{chance / DT} Hz"}
+    with isolated(rate) as (network, simulation), network.recording(["mitral_spikes"]):
+        simulation.run(1000 * DT)
+        cells, steps = simulation["mitral_spikes.i"], np.round(simulation["mitral_spikes.t"] / DT)
+    assert np.all(np.diff(steps * 300 + cells) > 0)
+    # Each of the 60 glomeruli has 5 cells.
+    counts = np.bincount((steps * 60 + cells // 5).astype(int), minlength=60_000)
+    expected = stats.binom(5, min(chance, 1)).pmf(range(6)) * counts.size
+    assert np.all(np.abs(np.bincount(counts, minlength=6) - expected) <= 4 * np.sqrt(expected) + 1)
+
+
+def test_the_floor_waits_while_the_potential_is_held():
+    settings = {
+        "model.pyramidal.neuron.v_reset": "-80 mV",
+        "model.pyramidal.neuron.tau_ref": "5 ms",
+    }
+    with isolated(settings) as (_, simulation):
+        fire(simulation, 0)
+        simulation.run(10 * DT)
+        assert simulation["pyramidal.v"][0] == pytest.approx(-0.08)
+        simulation.run(DT)
+        assert simulation["pyramidal.v"][0] == pytest.approx(-0.075)
 
 
 def test_forced_spikes_are_poisson_and_real():

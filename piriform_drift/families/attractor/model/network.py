@@ -14,6 +14,7 @@ def build_network(cell: RateCell, size: int, transmission: str) -> b2.Network:
     """
     current = b2.Hz**2
     reader = PartReader(cell, {"h": current, "u": current, "r": b2.Hz})
+    reader.supply({"h": current}, shared=True)
     equations = reader.equations(defines={"I": current})
     reader.require_use(equations, "u")
     rate = f"r = {reader.expression('rate', b2.Hz)}"

@@ -26,6 +26,7 @@ class RateCell(Part):
     """A cell with a current ``I``. The network supplies the drive ``h`` and the input ``u``."""
 
     folder: ClassVar[str] = "attractor-cells"
+    taken_names: ClassVar[str] = "w"
 
     equations: str
     #: An expression in Hz.

@@ -54,10 +54,10 @@ def image(
 def _record(simulation: Simulation, behaviour: dict[str, np.ndarray]) -> np.ndarray:
     table = np.column_stack([behaviour[name] for name in BEHAVIOUR])
     simulation.clear("camera")
+    simulation.rewind()
     for start in range(0, len(table), BLOCK):
         block = table[start : start + BLOCK]
         simulation.set_table("behaviour", np.resize(block, (BLOCK, len(BEHAVIOUR))))
-        simulation.rewind()
         simulation.run(len(block) * STEPS_PER_FRAME * simulation.dt)
     advice = f"Check model.cell: a step is 1/{STEPS_PER_FRAME} of a frame, and its time constants "
     return simulation.finite("camera.dff", advice + "must be longer than that.")

@@ -34,6 +34,7 @@ class MazeCell(Part):
     """
 
     folder: ClassVar[str] = "maze-cells"
+    taken_names: ClassVar[str] = "behaviour"
 
     equations: str
     method: str = "euler"

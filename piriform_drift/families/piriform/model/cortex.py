@@ -33,7 +33,7 @@ def blueprint(model: PiriformModel, learns: bool) -> Blueprint:
         "watched": min(WATCHED_CELLS, sizes["pyramidal"]),
     }
     builder = "piriform_drift.families.piriform.model.network:build_network"
-    return Blueprint(builder, structure, single_precision=model.precision == "single")
+    return Blueprint(builder, structure, single_precision=model.single_precision)
 
 
 class Cortex:
@@ -56,10 +56,16 @@ class Cortex:
         self._counts: dict[str, np.ndarray] = {}
         self._counted_at = 0
         self._plastic = [p.name for p in model.pathways() if self._learns and p.plastic]
-        self._state = [
+        self._cell_state = [
             f"{name}.{variable}"
             for name in ["glomeruli", *self.populations]
             for variable in simulation.variables(name)
+        ]
+        self._synapse_state = [
+            f"{pathway.name}.{variable}"
+            for pathway in model.pathways()
+            for variable in simulation.variables(pathway.name)
+            if variable not in ("J", "delay")
         ]
 
         simulation.set_parameters("glomeruli", model.bulb.glomerulus)
@@ -91,9 +97,9 @@ class Cortex:
         simulation.seed(seed)
         simulation.execute("glomeruli_restart")
         simulation.execute("spontaneous_restart")
+        for variable in self._synapse_state:
+            simulation[variable] = 0
         for pathway in self.model.pathways():
-            for variable in set(simulation.variables(pathway.name)) - {"J", "delay"}:
-                simulation[f"{pathway.name}.{variable}"] = 0
             simulation[f"{pathway.name}.gain"] = gains.get(pathway.name, 1.0)
         for name, values in weights.items():
             simulation[f"{name}.J"] = values
@@ -138,8 +144,8 @@ class Cortex:
         return int(self.simulation["pyramidal.spike_count"].sum() - forced)
 
     def check_finite(self) -> None:
-        for variable in self._state:
-            self.simulation.finite(variable, _ADVICE)
+        for variable in (*self._cell_state, *self._synapse_state):
+            self.simulation.valid(variable, _ADVICE)
 
     def weights(self, name: str) -> np.ndarray:
         return self.simulation.finite(f"{name}.J", "Check the rule in model.stdp.").astype(float)

@@ -6,7 +6,9 @@ import brian2 as b2
 import numpy as np
 
 from piriform_drift.definitions.schema import Part
+from piriform_drift.engine import brian2_internals as internals
 from piriform_drift.engine.equations import NAMESPACE, PartReader
+from piriform_drift.engine.propagator import integrate_exactly
 from piriform_drift.engine.spiking import Cell, PoissonSpikes, spiking_group
 from piriform_drift.families.piriform.model.parts import Glomerulus, Neuron, Plasticity, Synapse
 from piriform_drift.families.piriform.model.settings import EXCITATORY
@@ -37,7 +39,7 @@ def build_network(
 ) -> b2.Network:
     """`projections` tells for each whether it learns; `watched` cells have their currents kept."""
     clock = b2.Clock(dt * b2.second, name="clock_of_spikes")
-    transmission = SynapseText.read(synapse)
+    transmission = SynapseText.read(synapse, neurons.values())
     rule = PlasticityText.read(stdp) if stdp else None
     cells = read_cells(neurons, transmission, rule, projections)
     groups = {}
@@ -51,7 +53,8 @@ def build_network(
 
     pool, on_breath = read_glomerulus(glomerulus)
     bulb = spiking_group(pool, glomeruli, clock, "glomeruli")
-    bulb.resetter["spike"].when = "thresholds"  # The rate jumps before spikes are drawn from it.
+    # The rate jumps before spikes are drawn from it.
+    bulb.resetter["spike"].when, bulb.resetter["spike"].order = "thresholds", 1
     bulb.run_regularly(on_breath, when="demand", name="breath")
     spontaneous = b2.NeuronGroup(1, "rate : Hz", clock=clock, name="spontaneous")
 
@@ -87,26 +90,39 @@ def read_cells(
 
 
 def connect(
-    name: str, groups: dict[str, b2.NeuronGroup], text: SynapseText, rule: PlasticityText | None
+    name: str,
+    groups: dict[str, b2.NeuronGroup],
+    text: SynapseText,
+    rule: PlasticityText | None,
+    resident: bool = True,
 ) -> b2.Synapses:
-    """Return the ``Synapses`` of the projection `name`, with no synapses yet."""
+    """Return the ``Synapses`` of the projection `name`, with no synapses yet.
+
+    Unless they are for a `resident` binary, they run on any of Brian2's devices.
+    """
     source, target = name.split("_")
     on_pre = {"transmit": text.on_excitatory if source in EXCITATORY else text.on_inhibitory}
     on_post = {}
     if rule:
         on_pre["learn_pre"], on_post["learn_post"] = rule.on_pre, rule.on_post
-    synapses = b2.Synapses(
-        groups[source],
-        groups[target],
-        b2.Equations(_SYNAPSE_VARIABLES) + text.per_synapse,
-        on_pre=on_pre,
-        on_post=on_post or None,
-        clock=groups[target].clock,
-        namespace=NAMESPACE,
-        dtype={"lastupdate": np.float64},
-        name=name,
-    )
+    with text.reader.blame("per_synapse", "per_synapse ="):
+        synapses = b2.Synapses(
+            groups[source],
+            groups[target],
+            b2.Equations(_SYNAPSE_VARIABLES) + text.per_synapse,
+            on_pre=on_pre,
+            on_post=on_post or None,
+            clock=groups[target].clock,
+            namespace=NAMESPACE,
+            name=name,
+        )
+        if synapses.state_updater:
+            integrate_exactly(synapses, resident)
+        internals.solve_equations(synapses)
     synapses.transmit.order = -2  # A spike carries the weight that it found, then changes it.
+    # A cut projection transmits nothing, even through a synapse that ignores its weight.
+    synapses.transmit.add_attribute("silent_at_zero")
+    synapses.transmit.silent_at_zero = "gain"
     return synapses
 
 
@@ -116,5 +132,9 @@ def _with_traces(cell: Cell, name: str, rule: PlasticityText, projections: dict[
     ends |= {"_post" for _, target in learning if target == name}
     traces, jumps = rule.for_cells(ends)
     # Traces jump in the reset, after the synapses have acted: spikes of one step do not pair.
-    equations = cell.equations + traces + rule.parameters
-    return replace(cell, equations=equations, reset=f"{cell.reset}\n{jumps}")
+    return replace(
+        cell,
+        equations=cell.equations + traces + rule.parameters,
+        reset=f"{cell.reset}\n{jumps}",
+        read_by_synapses=cell.read_by_synapses | rule.reads(ends),
+    )

@@ -10,12 +10,15 @@ from piriform_drift.errors import warn_once
 #: Parts that share a group with the neuron keep their names apart behind these.
 SYNAPSE_PREFIX = "synapse_"
 STDP_PREFIX = "stdp_"
+_OF_SPIKING_GROUPS = r"spike_count|step_now|step_free|step_dt|integrating"
+_OF_THE_CORTEX = rf"{_OF_SPIKING_GROUPS}|J|mu|gain|spontaneous_rate|(synapse|stdp)_\w*"
 
 
 class Neuron(Part):
     """A spiking cell. The network supplies ``I_exc`` and ``I_inh``, both positive and in volt."""
 
     folder: ClassVar[str] = "neurons"
+    taken_names: ClassVar[str] = _OF_THE_CORTEX
 
     equations: str
     threshold: str
@@ -41,6 +44,7 @@ class Synapse(Part):
     """How a spike through a synapse of weight ``J`` becomes ``I_exc`` or ``I_inh``."""
 
     folder: ClassVar[str] = "synapses"
+    taken_names: ClassVar[str] = f"{_OF_THE_CORTEX}|rate"
 
     #: Variables of the receiving cell.
     equations: str
@@ -54,6 +58,9 @@ class Glomerulus(Part):
     """The ``rate`` at which the mitral cells of one glomerulus fire."""
 
     folder: ClassVar[str] = "glomeruli"
+    taken_names: ClassVar[str] = (
+        f"{_OF_SPIKING_GROUPS}|latency|onset_step|steps_per_breath|wait|emitted"
+    )
 
     equations: str
     on_onset: str

@@ -1,23 +1,26 @@
 """The settings of an olfactory model file, and the network sizes that follow from them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
+from piriform_drift.definitions.precision import SMALLEST_STEP, ModelWithPrecision
 from piriform_drift.definitions.schema import (
     Count,
     Definition,
     Fraction,
     Hertz,
-    Model,
     Natural,
     NonNegative,
+    Part,
     Positive,
     PositiveSeconds,
     Volts,
 )
+from piriform_drift.definitions.shipped import is_shipped
 from piriform_drift.errors import suggest
 from piriform_drift.families.piriform.model.parts import Glomerulus, Neuron, Plasticity, Synapse
 from piriform_drift.weight_drift.rule import Drift
@@ -79,10 +82,9 @@ class Pathway:
     plastic: bool
 
 
-class PiriformModel(Model):
+class PiriformModel(ModelWithPrecision):
     scale: Positive = 1
     dt: PositiveSeconds
-    precision: Literal["single", "double"] = "single"
     weight_spread: NonNegative
     separate_odors: bool = False
     runaway_rate: Hertz
@@ -102,6 +104,39 @@ class PiriformModel(Model):
                 f"Unknown key 'model.projections.{name}'. {suggest(name, PROJECTIONS)}"
             )
         return self
+
+    def simulated_parts(self) -> dict[str, Part]:
+        parts: dict[str, Part] = {
+            f"model.{name}.neuron": getattr(self, name).neuron
+            for name in CORTICAL
+            if name in self.sizes()
+        }
+        return parts | {
+            "model.synapse": self.synapse,
+            "model.stdp": self.stdp,
+            "model.bulb.glomerulus": self.bulb.glomerulus,
+        }
+
+    def small_steps(self, part: Part) -> Iterator[str]:
+        # Only the package's own parts come here, so their names are known.
+        values = part.values
+        steps = {k: self.dt / v for k, v in values.items() if k.startswith("tau") and v}
+        if "g_L" in values and values["C"]:
+            steps["C"] = self.dt * values["g_L"] / values["C"]
+        if "coupling" in values:
+            steps["a"] = self.dt * values["a"]
+        if "a_plus" in values:
+            steps["a_plus"] = values["a_plus"]
+        if "speed" in values:
+            steps["speed"] = values["speed"] * max(values["A2_minus"], values["A3_plus"])
+        return (name for name, step in steps.items() if 0 < abs(step) < SMALLEST_STEP)
+
+    def engine_notes(self) -> list[str]:
+        notes = super().engine_notes()
+        if all(map(is_shipped, self.simulated_parts().values())):
+            # Other text has to be read by Brian2 before its path is known.
+            notes.append("Path: the fused loop, which equals Brian2 for the package's own text.")
+        return notes
 
     def sizes(self, scaled: bool = True) -> dict[str, int]:
         """The number of cells in each population that has any."""

@@ -2,14 +2,19 @@
 
 import brian2 as b2
 import numpy as np
-from brian2.utils.stringtools import get_identifiers, word_substitute
 
-from piriform_drift.engine.equations import PartReader, declare
+from piriform_drift.engine.equations import NAMESPACE, PartReader, declare
+from piriform_drift.engine.names import assigned_in, names_in, substitute, temporary_name
+from piriform_drift.engine.propagator import integrate_exactly
+from piriform_drift.engine.syntax import split_statements
 from piriform_drift.families.self_healing.model.settings import Cells, Encoder
 
-_OF_A_CELL = ("u", "v", "y", "g", "b", "c", "target", "alpha")
+_OF_A_CELL = ("u", "y", "g", "b", "c", "target", "alpha")
 _STATISTICS = ("y_mean", "y_sd", "set_mean", "set_sd")
 _SHARED = ("K", "L", "mu_p")
+_FIXED_FOR_SYNAPSES = ("x_pre", *_SHARED)
+#: What the response may use of the whole population's output.
+_OF_THE_POPULATION = ("pool", "v")
 _SUMMARISE = """
 y_mean = sweep_sum / L
 y_sd = sqrt(clip(sweep_squares / L - y_mean**2, 0, inf))
@@ -24,22 +29,24 @@ def build_network(part: Cells, inputs: int, size: int, stimuli: int) -> b2.Netwo
     A stimulus must cross all stages of the response within its step, or the weights would learn
     from pairs that are a step apart. So every piece of code gets its own place in one slot.
     """
-    reader = PartReader(part, dict.fromkeys([*_OF_A_CELL, *_STATISTICS, *_SHARED, "pool"], 1))
+    reader = PartReader(part, dict.fromkeys([*_OF_A_CELL, *_STATISTICS], 1))
+    reader.supply(dict.fromkeys(_SHARED, 1), shared=True)
     equations = reader.equations("per_cell")
-    stages = _stages(reader.statements("response"))
+    stages = _read_response(reader, part)
     watched = reader.expression("watched", 1)
-    cell_update = reader.statements("cell_update")
-    equations += declare(dict.fromkeys([*_OF_A_CELL, *_STATISTICS], 1))
+    cell_update = reader.statements("cell_update", _SHARED)
+    equations += declare(dict.fromkeys([*_OF_A_CELL, *_STATISTICS, "v"], 1))
     equations += declare({"sweep_sum": 1, "sweep_squares": 1})
-    reader.supply({"w": 1, "x_pre": 1} | {f"{name}_post": 1 for name in equations.names})
+    for name, equation in reader.variables().items():
+        reader.offer_variable(f"{name}_post", equation, f"{reader.rename(name)}_post")
+    reader.supply({"w": 1, "x_pre": 1})
+    reader.offer({f"{name}_post": 1 for name in (*_OF_A_CELL, *_STATISTICS)})
     per_synapse = reader.equations("per_synapse") + declare({"w": 1})
-    pathways = {
-        "transmit": "u_post += w*x_pre",
-        "each_stimulus": reader.statements("each_stimulus"),
-        "weight_update": reader.statements("weight_update"),
-    }
-    pools = {k: f"pool_{k}" for k, stage in enumerate(stages) if "pool" in get_identifiers(stage)}
-    loops = {k: f"loop_{k}" for k, stage in enumerate(stages) if "v" in get_identifiers(stage)}
+    pathways = {"transmit": "u_post += w*x_pre"}
+    for field in ("each_stimulus", "weight_update"):
+        pathways[field] = reader.statements(field, _FIXED_FOR_SYNAPSES, per_event=True)
+    pools = {k: f"pool_{k}" for k, stage in enumerate(stages) if "pool" in names_in(stage)}
+    loops = {k: f"loop_{k}" for k, stage in enumerate(stages) if "v" in names_in(stage)}
     equations += declare(dict.fromkeys(pools.values(), 1), "linked")
     equations += declare(dict.fromkeys(_SHARED, 1), "shared") + reader.declarations()
 
@@ -67,17 +74,16 @@ def build_network(part: Cells, inputs: int, size: int, stimuli: int) -> b2.Netwo
     objects.append(forward := _all_to_all(source, cells, per_synapse, pathways, "forward"))
 
     step = [source.run_regularly("x = stimuli(t, i)", name="present"), forward.transmit]
-    if get_identifiers("\n".join([*stages, watched, *pathways.values()])) & {
-        "target",
-        "target_post",
-    }:
+    used = names_in("\n".join([*stages, watched, cell_update, *pathways.values()]))
+    used = used.union(*(eq.identifiers for eq in [*equations.values(), *per_synapse.values()]))
+    if used & {"target", "target_post"}:
         step.append(cells.run_regularly("target = targets(t, i)", name="teach"))
     for k, stage in enumerate(stages):
         if k in pools:
             step.append(pooling.summed_updaters[f"{pools[k]}_post"])
         if k in loops:
             step.append(getattr(recurrent, loops[k]))
-        code_of_stage = word_substitute(stage, {"pool": f"pool_{k}"})
+        code_of_stage = substitute(stage, {"pool": f"pool_{k}"})
         if k in loops:
             code_of_stage += "\nv = 0"
         step.append(cells.run_regularly(code_of_stage, name=f"stage_{k}"))
@@ -95,26 +101,52 @@ def build_network(part: Cells, inputs: int, size: int, stimuli: int) -> b2.Netwo
     if pathways["weight_update"]:
         forward.weight_update.when = "demand"
     if isinstance(part, Encoder):
-        forward.run_regularly(reader.statements("drift"), when="demand", name="drift")
+        drift = reader.statements("drift", _FIXED_FOR_SYNAPSES)
+        forward.run_regularly(drift, when="demand", name="drift")
+    for group in (cells, forward):
+        if group.equations.diff_eq_names:
+            integrate_exactly(group)
     return b2.Network(*objects, name="layer")
+
+
+def _read_response(reader: PartReader, part: Cells) -> list[str]:
+    reader.supply(dict.fromkeys(_OF_THE_POPULATION, 1))
+    stages = _stages(reader.statements("response", [*_SHARED, *_OF_THE_POPULATION]))
+    for name in _OF_THE_POPULATION:
+        reader.forget(name)
+    for line in split_statements(part.response):
+        (name,) = assigned_in(line)
+        if sum(temporary_name(part, name) in names_in(stage) for stage in stages) > 1:
+            with reader.blame("response", line):
+                raise ValueError(
+                    f"no temporary outlasts a line with pool or v: declare '{name}' in per_cell"
+                )
+    return stages
 
 
 def _stages(response: str) -> list[str]:
     """Split statements before each one that needs the whole population's output."""
     stages: list[str] = []
     for line in response.splitlines():
-        if not stages or get_identifiers(line) & {"pool", "v"}:
+        if not stages or names_in(line).intersection(_OF_THE_POPULATION):
             stages.append("")
         stages[-1] += line + "\n"
     return stages
 
 
 def _senders(
-    size: int, equations: object, which: str, clock: b2.Clock, tables: object, name: str
+    size: int,
+    equations: object,
+    which: str,
+    clock: b2.Clock,
+    tables: dict[str, b2.TimedArray],
+    name: str,
 ) -> b2.NeuronGroup:
     """A group in which the cells picked by `which` drive their synapses on every step."""
     events = {"sends": which} if which else {}
-    group = b2.NeuronGroup(size, equations, events=events, clock=clock, namespace=tables, name=name)
+    group = b2.NeuronGroup(
+        size, equations, events=events, clock=clock, namespace=NAMESPACE | tables, name=name
+    )
     if events:
         group.set_event_schedule("sends", when="prepare")
     return group
@@ -126,7 +158,14 @@ def _all_to_all(
     """Pathways give what summed variables would, in loops that the engine can vectorise."""
     on_pre = {pathway: code for pathway, code in pathways.items() if code}
     synapses = b2.Synapses(
-        source, target, model, on_pre=on_pre, on_event="sends", clock=source.clock, name=name
+        source,
+        target,
+        model,
+        on_pre=on_pre,
+        on_event="sends",
+        clock=source.clock,
+        namespace=NAMESPACE,
+        name=name,
     )
     synapses.add_attribute("all_to_all")
     synapses.all_to_all = True

@@ -31,6 +31,8 @@ class Cells(Part):
     as ``x_pre`` and its cell's variables as ``y_post`` and so on.
     """
 
+    taken_names: ClassVar[str] = r"x|sweep_sum|sweep_squares|stimuli|targets|pool(_\d+)?"
+
     #: Further variables of each cell and of each synapse. They start at zero.
     per_cell: str = ""
     per_synapse: str = ""

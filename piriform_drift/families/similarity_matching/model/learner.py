@@ -139,7 +139,9 @@ class Learner:
     ) -> Iterator[np.ndarray]:
         simulation = self._simulation
         monitors = ["settled", "watch_w", "watch_m"] if self._watched else ["settled"]
-        wanted = ["settled", *_LEARNING * learns, *monitors[1:] * watches]
+        wanted = list(monitors) if watches else ["settled"]
+        if learns:
+            wanted += _LEARNING
         for first in range(0, len(stimuli), len(self._table)):
             block = stimuli[first : first + len(self._table)]
             self._table[: len(block)] = block
@@ -157,7 +159,7 @@ class Learner:
             self._check_bounded(rates, learns)
             if judged:
                 self._check_settled(rates)
-            self._tick(len(block) * learns)
+            self._tick(len(block) if learns else 0)
             yield rates
             for name in monitors:
                 simulation.clear(name)

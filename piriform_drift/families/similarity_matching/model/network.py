@@ -4,15 +4,14 @@ Rates relax on a fast clock. A slow clock ticks once for each stimulus: it learn
 that have just settled, shows the next stimulus, and sums the feedforward input once.
 """
 
-import re
 from typing import Any
 
 import brian2 as b2
 import numpy as np
-from brian2.utils.stringtools import get_identifiers, word_substitute
 
 from piriform_drift.engine.equations import NAMESPACE, PartReader, declare
-from piriform_drift.errors import InputError
+from piriform_drift.engine.names import assigned_in, names_in
+from piriform_drift.engine.syntax import split_statements
 from piriform_drift.families.similarity_matching.model.settings import (
     Cell,
     LearningRule,
@@ -54,7 +53,7 @@ def build_network(
 
     names = {"x": "x_pre", "y": "y_post", "explained": "explained"}
     code, _ = _read_rule(rule, "feedforward", "w", names)
-    is_local = "explained" not in get_identifiers(code)
+    is_local = "explained" not in names_in(code)
     variables = "w : 1" if is_local else "w : 1\nshare : 1\nexplained : 1"
     feedforward = _all_to_all(source, cells, variables, "I_ff_post += w * x_pre", "feedforward")
     feedforward.pre.when, feedforward.pre.order = "start", _DRIVE + 1
@@ -90,11 +89,10 @@ def _cells(
     cells respond to a stimulus, so this is far cheaper than summing over all of them at each step.
     """
     reader = PartReader(cell, _SUPPLIED | {"y": 1}, prefix="cell_")
+    _forget_time(reader)
     own = reader.equations(defines={"u": 1})
     reader.require_use(own, "I_ff")
     kept = ["y", "sent", "inhibition", "last_u", "u_change", "y_change", "I_ff"]
-    if taken := own.names & {*kept, "resolution"}:
-        raise InputError(f"model.cell: the network uses the name '{min(taken)}'; choose another.")
     equations = own + learning
     equations += declare(dict.fromkeys([*kept, "M_self", "theta"], 1))
     equations += declare({"resolution": 1}, "shared")
@@ -119,13 +117,19 @@ def _read_rule(
 ) -> tuple[str, b2.Equations]:
     """Return one field's statements in the network's `names`, and the rule's parameters."""
     reader = PartReader(rule, dict.fromkeys([changes, *names], 1), prefix="rule_")
-    code = reader.statements(field)
-    assigned = set(re.findall(r"^(\w+)", code, re.MULTILINE))
-    if others := assigned & names.keys():
-        raise InputError(f"model.learning.{field} may change '{changes}', but not '{min(others)}'.")
-    # Temporaries are renamed, so that none can overwrite a variable of the network.
-    temporaries = {name: f"local_{name}" for name in assigned - {changes}}
-    return word_substitute(code, temporaries | names), reader.declarations()
+    _forget_time(reader)
+    reader.renamed |= names
+    for line in split_statements(getattr(rule, field)):
+        with reader.blame(field, line):
+            for other in assigned_in(line) & names.keys():
+                raise ValueError(f"{field} may change '{changes}', but not '{other}'")
+    return reader.statements(field), reader.declarations()
+
+
+def _forget_time(reader: PartReader) -> None:
+    """The clock restarts with each block of stimuli."""
+    for name in ("t", "t_in_timesteps"):
+        reader.forget(name)
 
 
 def _all_to_all(

@@ -1,11 +1,13 @@
 """The settings of a Hebbian/anti-Hebbian network."""
 
 import math
-from typing import Annotated, ClassVar, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from piriform_drift.definitions.schema import Count, Model, Part, Positive, PositiveSeconds
+from piriform_drift.definitions.precision import SMALLEST_STEP, ModelWithPrecision
+from piriform_drift.definitions.schema import Count, Part, Positive, PositiveSeconds
 from piriform_drift.engine import Blueprint
 from piriform_drift.errors import InputError
 
@@ -20,6 +22,9 @@ class Cell(Part):
     """
 
     folder: ClassVar[str] = "similarity-cells"
+    taken_names: ClassVar[str] = (
+        r"w|m|share|explained|sent|inhibition|last_u|[uy]_change|resolution|new_rate|(cell|rule)_\w*"
+    )
 
     equations: str
     rate: str
@@ -44,7 +49,9 @@ class LearningRule(Part):
         return self.feedforward.split() == _ISOTROPIC_RULE.split()
 
 
-class SimilarityModel(Model):
+class SimilarityModel(ModelWithPrecision):
+    saved_defaults: ClassVar[dict[str, Any]] = {"precision": "single"}
+
     size: Count
     cell: Cell
     learning: LearningRule
@@ -76,6 +83,22 @@ class SimilarityModel(Model):
             )
         return self
 
+    def simulated_parts(self) -> dict[str, Part]:
+        return {"model.cell": self.cell, "model.learning": self.learning}
+
+    def small_steps(self, part: Part) -> Iterator[str]:
+        values = part.values
+        if self.dt < SMALLEST_STEP * values.get("tau", 0):
+            yield "tau"
+        if 0 < values.get("eta", 0) < SMALLEST_STEP:
+            yield "eta"
+
+    def compared(self) -> dict[str, Any]:
+        settings = super().compared()
+        if self.single_precision:
+            del settings["precision"]  # As in the folders of runs from before there was a choice.
+        return settings
+
     @property
     def ticks(self) -> int:
         """The steps of relaxation for each stimulus."""
@@ -99,7 +122,7 @@ class SimilarityModel(Model):
         structure = {"cell": self.cell, "rule": self.learning, "size": self.size, "inputs": inputs}
         structure |= {"dt": self.dt, "ticks": self.ticks, "watched": watched}
         builder = "piriform_drift.families.similarity_matching.model.network:build_network"
-        return Blueprint(builder, structure, single_precision=True)
+        return Blueprint(builder, structure, single_precision=self.single_precision)
 
 
 def block_length(inputs: int) -> int:
