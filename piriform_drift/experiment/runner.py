@@ -52,7 +52,8 @@ def run(
     settings
         Changes by the keys that `show` prints, such as ``{"model.drift.rule": "none"}``. A part
         may be a preset, a file, a dict or TOML text; a bare string of Brian2 equations replaces
-        only the part's equations.
+        only the part's equations. A quantity is text with its unit, such as ``"15 ms"``, or a
+        Brian2 quantity; days are plain numbers.
     sweep
         Lists of values by key. Every combination is run, with the same seeds.
     animals, seed
@@ -67,6 +68,13 @@ def run(
     progress
         Whether to show a progress bar.
 
+    Returns
+    -------
+    Result
+        The responses, labelled by animal, day, stimulus, trial and unit, and in Hz for spiking
+        models; their metrics; and the verdicts on the paper's claims. After a sweep, the arrays
+        have one more dimension for each swept key.
+
     Raises
     ------
     InputError
@@ -74,6 +82,19 @@ def run(
     RunError
         If the simulation fails. What had finished stays saved, and a sweep first finishes its
         other points.
+
+    Examples
+    --------
+    One animal of the small network, with three odors on two days:
+
+    >>> import piriform_drift as drift
+    >>> short = {"odors": 3, "test_days": [0, 8], "trial.baseline": "1 s", "trial.odor": "1 s"}
+    >>> result = drift.run(
+    ...     "schoonover", model="piriform-small", settings=short, animals=1, progress=False
+    ... )
+    >>> rates = result.responses["response"]
+    >>> rates.sizes["stimulus"], rates.sizes["unit"], rates.attrs["units"]
+    (3, 100, 'Hz')
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs should be at least 1, not {jobs}.")
@@ -120,14 +141,18 @@ def _prepare(plan: Plan, folder: RunFolder, jobs: int, display: Display) -> int:
     jobs = preflight.check_resources(_points(plan, folder), folder.path, jobs)
     if not (tasks := _pending(_points(plan, folder))):
         return jobs
-    # A mistake in the last network's text must not wait for the first network to compile.
-    for blueprint in users_blueprints(plan):
-        if not (jobs and cache.holds(blueprint)):
-            display.stage("Checking the equations")
-            cache.check(blueprint)
+    for caution in dict.fromkeys(
+        c for each, _ in _points(plan, folder) for c in each.model.cautions()
+    ):
+        _LOG.warning(caution)
     if jobs:
         display.stage("Compiling")
         workers.build_all(tasks, jobs)
+    else:
+        # Workers compile for themselves, but a mistake must not wait for them.
+        for blueprint in users_blueprints(plan):
+            display.stage("Checking the equations")
+            cache.check(blueprint)
     return jobs
 
 
@@ -137,6 +162,13 @@ def _simulate(plan: Plan, folder: RunFolder, where: Executor | int, display: Dis
     for each, store in [(plan, folder), *(points if plan.sweep else [])]:
         if not (store.record() and store.holds_results()):
             _write_settings(each, store, finished=False)
+
+    for point, store in points:
+        if (record := store.record()) and "animal_versions" not in record:
+            # An earlier release kept one set of versions for all of its animals.
+            saved = [k for k in range(point.study.animal_count()) if store.has_animal(k)]
+            groups = [{"animals": saved, **record["versions"]}] if saved else []
+            store.write_record(record | {"animal_versions": groups})
 
     tasks = _pending(points)
     report = display.count(f"Simulating {counted(len(tasks), 'animal')}", len(tasks))
@@ -158,7 +190,7 @@ def _simulate(plan: Plan, folder: RunFolder, where: Executor | int, display: Dis
     for point, store in points:
         if store.path in failures:
             results.append("animal {}: {}".format(*min(failures[store.path])))
-            store.write_record(preflight.describe_run(point) | {"failure": results[-1]})
+            store.write_record(_record(point, store) | {"failure": results[-1]})
         else:
             results.append(_gather(point, store))
     if isinstance(results[0], Result) and not plan.sweep:
@@ -192,8 +224,16 @@ def _gather(plan: Plan, store: RunFolder) -> Result:
     return Result(plan, responses, store.path)
 
 
-def _write_settings(plan: Plan, store: RunFolder, finished: bool) -> None:
+def _record(plan: Plan, store: RunFolder) -> dict[str, Any]:
+    """Describe the run anew, keeping what ``run.json`` says of each animal's versions."""
     record = preflight.describe_run(plan)
+    if store.holds_results() and (groups := (store.record() or {}).get("animal_versions")):
+        record["animal_versions"] = groups
+    return record
+
+
+def _write_settings(plan: Plan, store: RunFolder, finished: bool) -> None:
+    record = _record(plan, store)
     if not finished:
         store.write_record(record)  # First, for it is what marks the folder as a run's.
     for name, content in plan.files().items():

@@ -1,19 +1,33 @@
 """Spread animals over this machine's cores, or over an executor such as a dask cluster."""
 
 import os
+import pickle
+import platform
+import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    as_completed,
+    wait,
+)
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from piriform_drift.engine import cache
 from piriform_drift.errors import CutShort, InputError, RunError
+from piriform_drift.experiment import versions
 from piriform_drift.experiment.animal import Animal
+from piriform_drift.experiment.cluster import DaskExecutor
 from piriform_drift.experiment.study import Recording, Study
 from piriform_drift.storage.run_folder import RunFolder
 
@@ -21,6 +35,9 @@ from piriform_drift.storage.run_folder import RunFolder
 Report = Callable[[int, float], None]
 #: Told of a task whose simulation failed. Unless it raises, the other tasks go on.
 Failed = Callable[["Task", RunError], None]
+# Threads that finish together must not overwrite each other's entry in run.json.
+_RECORD_LOCK = threading.Lock()
+_SECONDS_BETWEEN_CHECKS = 5
 
 
 @dataclass(frozen=True)
@@ -29,7 +46,14 @@ class Task:
     index: int
     folder: RunFolder
 
-    def save(self, recording: Recording) -> None:
+    def save(self, recording: Recording, made_by: Mapping[str, str] | None = None) -> None:
+        """Save the animal, and the versions that it was `made_by`: by default, this process's."""
+        with _RECORD_LOCK:
+            if record := self.folder.record():
+                groups = versions.with_animal(
+                    record.get("animal_versions", []), self.index, made_by or versions.installed()
+                )
+                self.folder.write_record(record | {"animal_versions": groups})
         self.folder.save_animal(self.index, recording.data, recording.details)
 
 
@@ -42,8 +66,27 @@ def build_all(tasks: Sequence[Task], jobs: int) -> None:
     """Compile what the tasks need, each binary once."""
     studies = {id(task.study): task.study for task in tasks}.values()
     blueprints = {b.key(): b for study in studies for b in study.blueprints()}
+    missing = {key: b for key, b in blueprints.items() if not cache.holds(b)}
+    stop = threading.Event()
+    with tempfile.TemporaryDirectory() as scratch:
+        # A mistake in the last network's text must not wait for the first network to compile.
+        projects = {key: Path(scratch, key) for key, b in missing.items() if b.users_parts()}
+        writing = [partial(cache.generate, missing[k], path, stop) for k, path in projects.items()]
+        _in_threads(writing, jobs, stop)
+        building = [partial(cache.ensure, b, projects.get(k), stop) for k, b in missing.items()]
+        _in_threads(building, jobs, stop)
+
+
+def _in_threads(calls: Sequence[Callable[[], None]], jobs: int, stop: threading.Event) -> None:
+    """After Ctrl-C or a failure, set `stop`, which the calls that have begun must heed."""
     with ThreadPoolExecutor(jobs) as pool:
-        list(pool.map(cache.ensure, blueprints.values()))
+        try:
+            for future in as_completed([pool.submit(call) for call in calls]):
+                future.result()
+        except BaseException:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+            raise
 
 
 def run_here(tasks: Sequence[Task], jobs: int, report: Report, failed: Failed) -> None:
@@ -68,29 +111,29 @@ def run_here(tasks: Sequence[Task], jobs: int, report: Report, failed: Failed) -
         report(number, 1)
 
     # With one thread each, BLAS sums in the same order whatever the number of jobs.
-    with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
-        try:
-            for future in as_completed([pool.submit(work, *task) for task in enumerate(tasks)]):
-                future.result()
-        finally:
-            stopping.set()
-            pool.shutdown(cancel_futures=True)
+    with threadpool_limits(1):
+        _in_threads([partial(work, *task) for task in enumerate(tasks)], jobs, stopping)
 
 
 def run_on(executor: Executor, tasks: Sequence[Task], report: Report, failed: Failed) -> None:
     """Send the tasks to `executor`, whose workers need no access to the run folder."""
-    futures: dict[Future[Recording], int] = {
-        executor.submit(simulate_remotely, task.study, task.index): number
+    futures = {
+        executor.submit(
+            _simulate_if_alike, pickle.dumps(task.study), task.index, versions.installed()
+        ): number
         for number, task in enumerate(tasks)
     }
     try:
-        for future in as_completed(futures):
-            number = futures.pop(future)
-            try:
-                tasks[number].save(_outcome(future))
-            except RunError as error:
-                failed(tasks[number], error)
-            report(number, 1)
+        while futures:
+            if isinstance(executor, DaskExecutor):
+                executor.warn_if_empty()
+            for future in wait(futures, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done:
+                number = futures.pop(future)
+                try:
+                    tasks[number].save(*_outcome(future))
+                except RunError as error:
+                    failed(tasks[number], error)
+                report(number, 1)
     finally:
         for future in futures:
             future.cancel()
@@ -101,14 +144,25 @@ def simulate_remotely(study: Study[Any, Any], index: int) -> Recording:
         return study.simulate(Animal(index, study.protocol.seed))
 
 
-def _outcome(future: Future[Recording]) -> Recording:
+def _simulate_if_alike(
+    study: bytes, index: int, client: Mapping[str, str]
+) -> tuple[Recording, dict[str, str]]:
+    """A worker may join at any time. `study` comes pickled, as another version may not read it."""
+    own = versions.installed()
+    if reason := versions.mismatch(f"A worker on {platform.node()}", own, client):
+        raise InputError(reason)
+    return simulate_remotely(pickle.loads(study), index), own
+
+
+def _outcome(future: Future[tuple[Recording, dict[str, str]]]) -> tuple[Recording, dict[str, str]]:
     try:
         return future.result()
     except (InputError, RunError):
         raise
     except Exception as error:
         raise CutShort(
-            f"A worker failed ({error!r}). Repeat the command to resume the run."
+            f"A worker failed ({error!r}). Check that every worker has this version of "
+            "piriform_drift, and repeat the command to resume the run."
         ) from error
 
 
@@ -116,8 +170,7 @@ def _outcome(future: Future[Recording]) -> Recording:
 def connect(executor: Any, scheduler: str | None) -> Iterator[Executor | None]:
     """Yield the executor for a dask scheduler's address, a dask client or a plain executor."""
     if scheduler is None:
-        # Without pure=False, dask would hand back an earlier failure instead of trying again.
-        yield executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        yield DaskExecutor(executor) if hasattr(executor, "get_executor") else executor
         return
     if executor is not None:
         raise InputError("Give a scheduler or an executor, not both.")
@@ -130,4 +183,4 @@ def connect(executor: Any, scheduler: str | None) -> Iterator[Executor | None]:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a dask scheduler at {scheduler}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)
+        yield DaskExecutor(client)
