@@ -21,6 +21,13 @@ TRIALS = 280
 #: The slow references run this many, and their time is scaled up.
 FEW_TRIALS = 16
 REPEATS = 3
+#: The same model, written so that it takes the paths that a user's text does.
+OTHER_PATHS = {
+    "own text, fused": {"model.synapse.on_inhibitory": "I_inh += 1.0 * J"},
+    "own text, not fused": {
+        "model.synapse.on_inhibitory": "I_inh += J * int(lastspike < 1e9*second)"
+    },
+}
 
 
 def product(animals: int, **settings: Any) -> tuple[float, Any]:
@@ -66,9 +73,16 @@ def main() -> None:
         if find_spec("nest"):
             references["NEST"] = nest_network.run(circuit, FEW_TRIALS)
 
+        other_paths = {}
+        for name, settings in OTHER_PATHS.items():
+            product(1, test_days=[0], **settings)
+            other_paths[name] = one_more_animal(**settings)
+
         print(f"CPU seconds for one animal ({TRIALS} trials), and the ratio to the package")
         print(f"  {'piriform_drift':20} {ours:7.2f}")
         print(f"  {'with STDP':20} {learning:7.2f} {learning / ours:6.2f}")
+        for name, seconds in other_paths.items():
+            print(f"  {name:20} {seconds:7.2f} {seconds / ours:6.2f}")
         for name, outcome in references.items():
             seconds = outcome.cpu_per_trial * TRIALS
             print(f"  {name:20} {seconds:7.2f} {seconds / ours:6.2f}")
