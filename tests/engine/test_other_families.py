@@ -50,7 +50,6 @@ def test_a_maze_cell_sees_the_time_of_its_session_and_the_present_behaviour():
 
 def test_a_similarity_cell_may_use_the_networks_names_and_learn_slowly():
     settings = {
-        "model.size": 2,
         "model.cell.equations": "du/dt = (m - u) / tau : 1\nm = I_ff : 1\nnew_rate : 1",
         "model.cell.rate": "u + new_rate",
         "model.learning.feedforward": "theta = 1e-9 * eta\nw += theta",
@@ -59,7 +58,7 @@ def test_a_similarity_cell_may_use_the_networks_names_and_learn_slowly():
     model = make_plan("subspace", settings=settings).model
     with Learner(model, 2) as learner:
         learner.start(np.random.default_rng(0), 1.0)
-        learner.weights = Weights(np.ones((2, 2)), np.eye(2))
+        learner.weights = Weights(np.ones((model.size, 2)), np.eye(model.size))
         assert learner.respond(np.array([[1.0, 2.0]])) == pytest.approx(3, rel=1e-3)
         learner.learn(np.ones((100, 2)))
         expected = 1e-7 * model.learning.values["eta"]

@@ -145,7 +145,7 @@ def weight_change(rule, spikes, weight=2e-3):
     """The change of a synapse from cell 0 to cell 1, for spikes given as (ms, cell)."""
     with isolated(rule, learns=True) as (network, simulation):
         wire_pair(simulation, weight)
-        network.learn(True)
+        network.set_stdp(True)
         for time, cell in sorted(spikes):
             simulation.run(time * 1e-3 - simulation.steps * DT)
             fire(simulation, cell)
@@ -165,7 +165,7 @@ def test_stdp_settles_at_the_mean_weight():
     settings = {"model.pyramidal.spontaneous_rate": "20 Hz", "model.stdp.a_plus": 0.01}
     with isolated(settings, learns=True) as (network, simulation):
         simulation["pyramidal_pyramidal.J"] = 15e-3
-        network.learn(True)
+        network.set_stdp(True)
         simulation.run(150)
         settled = network.weights("pyramidal_pyramidal").mean()
     # The window's areas are sums over steps, without the step in which both cells fire.
