@@ -105,7 +105,7 @@ def _each_step(cell: Cell) -> list[str]:
     Putting back is slow, so it waits until a value would reach a variable that is not held.
     """
     held, changed = set(cell.held), set(cell.held)
-    lines = []
+    lines: list[str] = []
     for statement in cell.each_step.split("\n"):
         if targets := assigned_in(statement) & held:
             changed |= targets
