@@ -1,18 +1,16 @@
 """Decide, before anything is built, whether a run fits this machine and its folder."""
 
 import json
-import platform
 import shutil
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from piriform_drift import __version__
 from piriform_drift.definitions import plugins
 from piriform_drift.errors import InputError
 from piriform_drift.experiment.plan import Plan
+from piriform_drift.experiment.versions import installed
 from piriform_drift.storage.run_folder import RunFolder
 
 # The stacked responses, the copy that is compressed, and the analysis's working arrays.
@@ -23,8 +21,7 @@ _COPIES_ON_DISK = 2
 
 def describe_run(plan: Plan) -> dict[str, Any]:
     """Return what ``run.json`` says of `plan`."""
-    versions = {"piriform_drift": __version__, "python": platform.python_version()}
-    versions |= {name: metadata.version(name) for name in ("brian2", "numpy", "scipy")}
+    versions = {name: version for name, version in installed().items() if name != "source"}
     if (added := plugins.studies().get(plan.protocol.study)) and added.dist:
         versions[added.dist.name] = added.dist.version
     record = {"name": plan.name, "seed": plan.protocol.seed, "versions": versions}

@@ -8,14 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from piriform_drift.engine import cache
 from piriform_drift.errors import CutShort, InputError, RunError, counted
 from piriform_drift.experiment import preflight, workers
 from piriform_drift.experiment.inspection import users_blueprints
 from piriform_drift.experiment.plan import Plan, Reference, make_plan
-from piriform_drift.experiment.result import Result, SweepResult
+from piriform_drift.experiment.result import Result, SweepResult, stack_saved
 from piriform_drift.plots.progress import Display
 from piriform_drift.storage import files
 from piriform_drift.storage.run_folder import RunFolder
@@ -211,14 +209,7 @@ def _pending(points: list[tuple[Plan, RunFolder]]) -> list[workers.Task]:
 
 
 def _gather(plan: Plan, store: RunFolder) -> Result:
-    animals = []
-    for index in range(plan.study.animal_count()):
-        data = store.load_animal(index)
-        labels = {name: ("animal", [c.item()]) for name, c in data.coords.items() if c.ndim == 0}
-        animals.append(data.drop_vars(labels).expand_dims(animal=[index]).assign_coords(labels))
-    responses = xr.concat(
-        animals, "animal", data_vars="all", coords="minimal", compat="override", join="outer"
-    )
+    responses = stack_saved(store, range(plan.study.animal_count()))
     files.write_dataset(store.responses, responses)
     _write_settings(plan, store, finished=True)
     return Result(plan, responses, store.path)
