@@ -16,7 +16,7 @@ from piriform_drift.experiment.catalogue import find_preset
 from piriform_drift.experiment.plan import Plan, Reference, make_plan
 from piriform_drift.plots import tables
 
-# It has STDP on, so that every part of an olfactory model is read.
+# It has STDP on, so that every part of a piriform model is read.
 _HOST = "cohorts"
 
 

@@ -19,7 +19,7 @@ def network(
     odor: int | None = None,
     stdp: bool = False,
 ) -> Any:
-    """Return the olfactory network as ordinary Brian2 objects, to extend and run yourself.
+    """Return the piriform network as ordinary Brian2 objects, to extend and run yourself.
 
     Given the same mitral spikes, it fires as the compiled network does in double precision.
 

@@ -1,4 +1,4 @@
-"""The pieces of text in the olfactory model that users can replace."""
+"""The pieces of text in the piriform model that users can replace."""
 
 from typing import ClassVar, Self
 

@@ -1,4 +1,4 @@
-"""The settings of an olfactory model file, and the network sizes that follow from them."""
+"""The settings of a piriform model file, and the network sizes that follow from them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

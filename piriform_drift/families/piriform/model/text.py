@@ -1,4 +1,4 @@
-"""Check an olfactory model's parts, and join them into the Brian2 text of each population."""
+"""Check a piriform model's parts, and join them into the Brian2 text of each population."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

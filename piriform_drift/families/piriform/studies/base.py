@@ -1,4 +1,4 @@
-"""What all experiments on the olfactory network share: checks, simulation and metrics."""
+"""What all experiments on the piriform network share: checks, simulation and metrics."""
 
 from collections.abc import Iterator
 from dataclasses import replace
