@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 import socket
 import subprocess
@@ -141,8 +142,10 @@ def test_a_busy_child_ends_with_its_run(tmp_path, unbroken, child):
         "--set",
         "model.pyramidal.spontaneous_rate=0",
     )
-    cold = {"PIRIFORM_DRIFT_CACHE": str(tmp_path / "cache")} if child == "cc1plus" else {}
-    if cold and sys.platform != "linux":
+    cold = {}
+    if child == "cc1plus":
+        cold = {"PIRIFORM_DRIFT_CACHE": str(tmp_path / "cache"), "CXX": "g++"}
+    if cold and not (sys.platform == "linux" and shutil.which("g++")):
         pytest.skip("the compiler's process has another name here")
     with started(endless, env=os.environ | cold) as process:
         busy = wait_for(lambda: [c for c in children(process, child) if c.cpu_times().user > 0.3])

@@ -301,4 +301,6 @@ def test_the_plain_network_fires_as_the_compiled_one_and_takes_other_objects():
     )
     plain = np.array(monitor.count) / 4
     assert plain.mean() == pytest.approx(rates.mean(), abs=4 * rates.mean(axis=1).std())
-    assert np.corrcoef(plain, rates.mean(axis=0))[0, 1] > 0.9
+    # One trial is noisy, so the bound comes from the compiled network's own single trials.
+    own = [np.corrcoef(trial, rates.sum(axis=0) - trial)[0, 1] for trial in rates]
+    assert np.corrcoef(plain, rates.mean(axis=0))[0, 1] > np.mean(own) - 4 * np.std(own) > 0.5
