@@ -32,13 +32,12 @@ class Estimate(NamedTuple):
         return cls(value, error, count - 1)
 
     @classmethod
-    def of_bootstrap(cls, value: np.ndarray, draws: np.ndarray, units: int) -> Self:
-        """`draws` holds the same statistic of samples that were drawn from so many `units`."""
+    def of_subsets(cls, value: np.ndarray, draws: np.ndarray, size: int, units: int) -> Self:
+        """`draws` holds the same statistic of random subsets, each of `size` of the `units`."""
         count, squares = _scatter(draws)
         with quiet():
-            variance = squares / (count - 1) * units / (units - 1)
-        error = np.where(count > 1, np.sqrt(np.abs(variance)), np.nan)
-        return cls(value, error, np.minimum(count, units) - 1)
+            error = np.sqrt(squares / (count - 1) * size / (units - size))
+        return cls(value, np.where(count > 1, error, np.nan), np.minimum(count, units) - 1)
 
     @classmethod
     def stack(cls, estimates: Sequence[Self]) -> Self:

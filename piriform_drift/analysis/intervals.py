@@ -20,9 +20,9 @@ UNIT_DRAWS = 200
 _ONE_DRAW, _ALL_DRAWS = 5e4, 4e8
 # Comparing the geometry of two days by themselves costs as much as handling this many numbers.
 _ONE_PAIR = 2e4
-_FEWEST_UNITS = 200
+_FEWEST_UNITS, _SHARE_DRAWN = 200, 0.95
 
-# A unit drawn twice is not two units to a classifier, nor to a count of dimensions.
+# A draw has no single trials, which the classifier, the distance and the dimension need.
 _OF_TRACKED_UNITS = (
     selectivity.turnover_metrics,
     similarity.angle_metrics,
@@ -39,7 +39,8 @@ def bootstrap(
     """Return 95% intervals of `metrics`, and a sentence on how they were found.
 
     With several animals they are Student's, since a bootstrap of few animals is too narrow. If
-    there is one animal, its units are drawn with replacement, `draws` times.
+    there is one animal, a random share of its units is left out, `draws` times. This jackknife
+    keeps its coverage where a few units dominate the responses, and a bootstrap does not.
     """
     if draws == 0:
         return {}, "No intervals were asked for."
@@ -64,14 +65,16 @@ def bootstrap(
     intervals |= _over_units(population.tracked, _OF_TRACKED_UNITS, metrics, draws, seed)
     intervals |= _over_units(population, _OF_ALL_UNITS, metrics, draws, seed)
     return intervals, (
-        f"Intervals are 95% intervals over units, from {draws} bootstrap draws or a jackknife. "
+        f"Intervals are 95% intervals over units, by a jackknife of up to {draws} draws. "
         "They describe this one animal, and decoding, distance and dimension have none."
     )
 
 
 def _share_drawn(population: Population) -> float:
-    """Of very many units a share is drawn, and the spread is scaled back by its square root."""
-    return min(1, max(_ONE_DRAW / population.mean.size, _FEWEST_UNITS / len(population.units)))
+    """Of very many units, fewer are drawn to save time."""
+    return min(
+        _SHARE_DRAWN, max(_ONE_DRAW / population.mean.size, _FEWEST_UNITS / len(population.units))
+    )
 
 
 def _cost_of_a_draw(population: Population) -> float:
@@ -84,11 +87,11 @@ def _over_units(
     population: Population, analyses: Iterable[Labelled], metrics: xr.Dataset, draws: int, seed: int
 ) -> Intervals:
     rng, units = np.random.default_rng(seed), len(population.kept)
-    size = round(units * _share_drawn(population))
+    size = int(units * _share_drawn(population))
     of_stimuli = {source for source, _ in BY_CONDITION.values() if "group" in metrics.coords}
     found: dict[str, list[Measured]] = {}
     for _ in range(draws):
-        drawn = population.redrawn(rng.integers(units, size=size))
+        drawn = population.redrawn(rng.choice(units, size, replace=False))
         with quiet():
             for analysis in analyses if drawn.evoked.size else ():
                 for name, measured in analysis.plain(drawn, "day").items():
@@ -102,8 +105,7 @@ def _over_units(
     intervals = {}
     for name, values in (samples | _by_condition(samples, metrics)).items():
         centre = metrics[name].isel(animal=0, drop=True, missing_dims="ignore")
-        spread = values * np.sqrt(size / units)
-        ends = Estimate.of_bootstrap(centre.to_numpy(), spread, len(population.units)).interval
+        ends = Estimate.of_subsets(centre.to_numpy(), values, size, units).interval
         intervals[name] = xr.DataArray(ends, centre.coords, ("bound", *centre.dims))
     return intervals
 

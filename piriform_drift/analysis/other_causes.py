@@ -42,7 +42,7 @@ def other_causes(responses: xr.Dataset | xr.DataArray) -> list[str]:
     warnings = []
     for (first, warning), *others in (each.items() for each in signs.values()):
         also = (
-            f" The same is seen in animal {', '.join(name for name, _ in others)}."
+            f" Other animals that show it: {', '.join(name for name, _ in others)}."
             if others
             else ""
         )

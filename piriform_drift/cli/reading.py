@@ -53,7 +53,7 @@ _Text, _Texts, _Paths = str | None, list[str] | None, list[Path] | None
 _OPTIONS = {
     "alpha": _option(float | None, "--alpha", "P", "Threshold of the rank-sum test; 0.005."),
     "all_units": _option(bool, "--all-units", None, "Keep the units that never respond."),
-    "resamples": _option(int | None, "--resamples", "N", "Bootstrap draws; 0 also skips shuffles."),
+    "resamples": _option(int | None, "--resamples", "N", "Draws of units; 0 also skips shuffles."),
     "columns": _option(_Texts, "--column", "ROLE=NAME", "Your name of a column or variable."),
     "days": _option(_Text, "--days", "D1,D2", "The day or date of each file."),
     "animals": _option(_Text, "--animals", "A1,A2", "The animal of each file."),

@@ -231,7 +231,7 @@ def analyze(
     all_units
         Keep the units that never respond.
     resamples
-        The number of bootstrap draws. 0 skips the intervals and the shuffles.
+        The draws of units for one animal's intervals. 0 skips all intervals and the shuffles.
     reading
         The options of `read_recordings`. Windows are in seconds, and ``frame_rate`` is in Hz.
 

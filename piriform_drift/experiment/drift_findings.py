@@ -112,7 +112,7 @@ class DriftFindings(Findings):
         for name, entry in summary["metrics"].items():
             shape = (2, *np.shape(entry["mean"]))
             entry["ci95"] = as_json(self.intervals.get(name, np.full(shape, np.nan)))
-        method = "student" if self.metrics.sizes["animal"] > 1 else "bootstrap"
+        method = "student" if self.metrics.sizes["animal"] > 1 else "jackknife"
         return summary | {"interval_method": method, "sizes": dict(self.responses.sizes)}
 
     @property

@@ -46,7 +46,7 @@ def test_absent_cells_that_are_filled_with_zeros_are_pointed_out():
     data = recording(rate=0, animals=3, days=(0, 7))[["response"]]
     data["response"][1:, 1, ..., :12] = 0
     (note,) = [note for note in drift.analyze(data, resamples=0).notes if "exactly 0" in note]
-    assert note.startswith("Animal 1:") and note.endswith("The same is seen in animal 2.")
+    assert note.startswith("Animal 1:") and note.endswith("Other animals that show it: 2.")
     assert "exactly 0 for 12 units" in note and "NaN" in note
     assert not other_causes(data.where(data["response"].any(["stimulus", "trial"])))
 

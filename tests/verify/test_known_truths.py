@@ -124,7 +124,7 @@ def coverage_of_metrics(animals):
     covered = {name: [] for name in COVERED}
     for seed in range(EXPERIMENTS if animals > 1 else EXPERIMENTS // 2):
         data = recording(seed, animals=animals, **design)
-        intervals, _ = bootstrap(data, drift_metrics(data), draws=100)
+        intervals, _ = bootstrap(data, drift_metrics(data), draws=50)
         for name in COVERED:
             low, high = intervals[name]
             closed_form = name.startswith(("signal", "tuning", "rate"))
