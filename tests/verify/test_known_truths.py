@@ -122,7 +122,7 @@ def coverage_of_metrics(animals):
     design = {"days": (0, 8, 16)}
     many = drift_metrics(recording(10**6, animals=400, **design)).mean("animal")
     covered = {name: [] for name in COVERED}
-    for seed in range(EXPERIMENTS if animals > 1 else EXPERIMENTS // 2):
+    for seed in range(EXPERIMENTS):
         data = recording(seed, animals=animals, **design)
         intervals, _ = bootstrap(data, drift_metrics(data), draws=50)
         for name in COVERED:
