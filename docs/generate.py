@@ -47,7 +47,7 @@ def known_truths_table() -> str:
         truth, found = truths.outcome(condition)
         three = found["3"]
         values = [f"{abs(three[key]):.4f}" if key in three else "n/a" for key in ("mean", "sd")]
-        bias = f"{three['mean'] / truth - 1:+.0%}" if truth and "mean" in three else ""
+        bias = f"{three['mean'] / truth - 1:+z.0%}" if truth and "mean" in three else ""
         name = f"*Fails:* {condition}" if condition in truths.FAILING else condition
         rows.append([name, f"{truth:g}", *values, bias, *map(coverage_cell, found.values())])
     return markdown(header, rows)

@@ -15,7 +15,7 @@ from piriform_drift.analysis.summary import estimate_of, is_summarised, quiet
 #: For each metric, the ends of its 95% interval along the first dimension, ``bound``.
 Intervals = dict[str, xr.DataArray]
 
-UNIT_DRAWS = 200
+UNIT_DRAWS = 50
 # Budgets, in numbers handled: for one draw of units, and for all draws.
 _ONE_DRAW, _ALL_DRAWS = 5e4, 4e8
 # Comparing the geometry of two days by themselves costs as much as handling this many numbers.

@@ -124,7 +124,7 @@ def coverage_of_metrics(animals):
     covered = {name: [] for name in COVERED}
     for seed in range(EXPERIMENTS):
         data = recording(seed, animals=animals, **design)
-        intervals, _ = bootstrap(data, drift_metrics(data), draws=50)
+        intervals, _ = bootstrap(data, drift_metrics(data))
         for name in COVERED:
             low, high = intervals[name]
             closed_form = name.startswith(("signal", "tuning", "rate"))
