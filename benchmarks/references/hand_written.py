@@ -16,8 +16,8 @@ from piriform_drift.engine import toolchain
 def flag_choices() -> list[list[str]]:
     """Where the package asks for wide vectors, the loop counts with the better of both widths."""
     flags = ["-std=c++17", "-O3", "-march=native", "-ffast-math"]
-    wide = "__AVX512DQ__" in toolchain.identity()
-    return [flags, [*flags, "-mprefer-vector-width=512"]] if wide else [flags]
+    wide = toolchain.widest_vectors(toolchain.identity())
+    return [flags, [*flags, *wide]] if wide else [flags]
 
 
 def run(circuit: Circuit, trials: int) -> Outcome:

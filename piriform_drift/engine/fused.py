@@ -22,7 +22,7 @@ _BOOKKEEPING = """
 step_now : integer (shared)
 step_free : integer  # the first step at which the cell integrates again
 step_dt : second (shared)  # dt in the precision of the state
-integrating : 1
+integrating : 1  # 0 while refractory, else 1; the loop's template keeps it
 spike_count : integer
 """
 _WHERE = b2.Function(np.where, arg_units=[1, 1, 1], return_unit=1)
@@ -87,14 +87,13 @@ def fused_group(cell: Cell, size: int, clock: b2.Clock, name: str) -> tuple[b2.N
     group.contained_objects.remove(group.state_updater)
     group.contained_objects.remove(group.thresholder["spike"])
 
-    # A number, not a condition, for which Brian2 would write branches.
-    lines = ["step_now = t_in_timesteps", "_free = 1.0*int(step_now >= step_free)"]
+    lines = ["step_now = t_in_timesteps"]
     lines += [f"_held_{x} = {x}" for x in cell.held]
     lines.append(_integration(cell, group))
     lines += _each_step(cell)
     # Comparing with the 32-bit copy of the step keeps the loop's vectors full.
     lines.append("_cond = " + re.sub(r"^t_in_timesteps(?= == \w+$)", "step_now", cell.threshold))
-    group.contained_objects.append(_FusedStep(group, "\n".join(lines)))
+    group.contained_objects.append(_FusedStep(group, "\n".join(lines), bool(cell.held)))
     group.run_regularly("step_dt = dt", when="prepare", name=f"{name}_prepare")
     return group, f"step_free = {_steps(f'({cell.refractory}) + {internals.NEVER_FIRED}')}"
 
@@ -117,7 +116,7 @@ def _each_step(cell: Cell) -> list[str]:
 
 
 def _put_back(name: str) -> str:
-    return f"{name} = engine_where(_free, {name}, _held_{name})"
+    return f"{name} = engine_where(integrating, {name}, _held_{name})"
 
 
 def _steps(duration: str) -> str:
@@ -137,8 +136,7 @@ def _integration(cell: Cell, group: b2.NeuronGroup) -> str:
     gated = _without_flag(cell.all_equations, "integrating*" if staged else "")
     variables = group.resolve_all(gated.names | gated.identifiers | {"dt"}, {})
     step = cell.reader.integrate(gated, variables, cell.fitting_method())
-    step = substitute(step, {"dt": "step_dt"})
-    return f"integrating = _free\n{step}" if staged else step
+    return substitute(step, {"dt": "step_dt"})
 
 
 def _without_flag(equations: b2.Equations, gate: str) -> b2.Equations:
@@ -153,7 +151,7 @@ def _without_flag(equations: b2.Equations, gate: str) -> b2.Equations:
 
 
 class _FusedStep(internals.CodeRunner):
-    def __init__(self, group: b2.NeuronGroup, code: str) -> None:
+    def __init__(self, group: b2.NeuronGroup, code: str, holds_variables: bool) -> None:
         self.variables = internals.Variables(self)
         self.variables.add_auxiliary_variable("_cond", dtype=bool)
         spikes = internals.spike_list(group)
@@ -166,10 +164,11 @@ class _FusedStep(internals.CodeRunner):
             when="groups",
             name=f"{group.name}_step",
             check_units=False,
-            needed_variables=[spikes.name],
+            needed_variables=[spikes.name, "integrating", "step_free"],
             template_kwds={
                 "eventspace_variable": spikes,
                 "_uses_refractory": False,
+                "holds_variables": holds_variables,
                 "unless": f"step_now < _array_{group.name}_step_free[_idx]",
             },
         )

@@ -47,11 +47,19 @@ def _probe(command: tuple[str, ...]) -> tuple[list[str], str]:
         )
         if probe.returncode == 0 and "__cplusplus" in probe.stdout:
             macros = "\n".join(sorted(probe.stdout.splitlines()))
-            # For Intel, compilers use half of each register, and reading two halves back as one
-            # vector, as the search for spikes does, stalls the processor.
-            wide = ["-mprefer-vector-width=512"] if "__AVX512DQ__" in macros else []
-            return [*_FLAGS, *native, *wide], f"{platform.libc_ver()} {macros}"
+            return [*_FLAGS, *native, *widest_vectors(macros)], f"{platform.libc_ver()} {macros}"
     raise InputError(f"The C++ compiler {command[0]} does not work. {_INSTALL}")
+
+
+def widest_vectors(macros: str) -> list[str]:
+    """Return the flag that asks for whole registers, given the compiler's predefined `macros`.
+
+    For some processors compilers use half of each register, and reading two halves back as one
+    vector, as the search for spikes does, stalls the processor.
+    """
+    if "__AVX512DQ__" in macros:
+        return ["-mprefer-vector-width=512"]
+    return ["-mprefer-vector-width=256"] if "__AVX2__" in macros else []
 
 
 def compile_project(project: Path, binary: Path) -> None:

@@ -101,6 +101,35 @@ def test_a_forced_spike_makes_a_cell_refractory_and_comes_to_one_that_is():
     assert np.mean(intervals < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.03)
 
 
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_the_fused_loop_holds_a_cell_through_forced_spikes_pauses_and_a_new_day(precision):
+    stopwatch = {
+        "equations": "dv/dt = 1*mV/ms + 0*(I_exc - I_inh)/ms : volt (unless refractory)",
+        "threshold": "v > 1e3*volt",
+        "reset": "v += 0*mV",
+        "refractory": "50*ms",
+        "parameters": {},
+    }
+    settings = {"model.pyramidal.neuron": stopwatch, "model.precision": precision}
+    assert reasons(settings) == []
+    settings["model.pyramidal.spontaneous_rate"] = "20 Hz"
+    plan = make_plan("schoonover", "piriform-small", settings)
+    wiring, _ = draw_animal(plan.protocol, plan.model, Animal(0, 0))
+    with Simulation(cortex.blueprint(plan.model, learns=False)) as simulation:
+        network = cortex.Cortex(simulation, plan.model, wiring)
+        for day, pieces in enumerate([[1000], [1, 1, 30, 968]]):
+            network.start_day(day, {}, {})
+            with network.recording(["pyramidal_spikes"]):
+                for steps in pieces:
+                    simulation.run(steps * DT)
+                cells, times = simulation.read("pyramidal_spikes.i", "pyramidal_spikes.t")
+            held = np.zeros((100, 1000), bool)
+            for cell, step in zip(cells, np.round(times / DT).astype(int), strict=True):
+                held[cell, step + 1 : step + 100] = True
+            assert 0.4 < held.mean() < 0.8
+            assert simulation["pyramidal.v"] / DT == pytest.approx((~held).sum(axis=1), abs=0.1)
+
+
 def test_a_cut_silences_even_a_synapse_that_ignores_its_weight():
     for gains, inhibited in (({}, True), ({"fbin_pyramidal": 0}, False)):
         with unusual(gains) as (_, simulation):

@@ -63,6 +63,7 @@ __attribute__((hot, noinline)) static void run(int64_t steps) {
     {% endif %}
     {% endfor %}
     prepared = true;
+    runs++;
     for (const int64_t end = step + steps; step < end; step++) {
         {% for runner in runners %}
         {% if runner.when not in ('prepare', 'demand') %}

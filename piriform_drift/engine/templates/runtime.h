@@ -161,6 +161,44 @@ inline void insert_once(int32_t *cells, int &count, int32_t cell) {
     cells[count++] = cell;
 }
 
+// Counts the runs. Between two of them, Python may change any variable or the time.
+inline int64_t runs = 0;
+
+// Keeps a factor for each cell that is 0 while it is refractory, and else 1. Few cells are
+// refractory at once, so following those costs less than testing all on every step.
+template <int Size> class Refractory {
+    int32_t cells[Size + 1] = {};
+    int count = 0;
+    int64_t run = -1;
+
+    template <class Real>
+    __attribute__((noinline, cold)) void restart(Real *integrating) {
+        std::fill_n(integrating, padded(Size), 1);
+        std::fill_n(integrating, Size, 0);
+        for (count = 0; count < Size; count++) cells[count] = count;
+        run = runs;
+    }
+
+public:
+    // `fired` lists the spikes of the last step, and ends in their number.
+    template <class Real>
+    void update(Real *integrating, const int32_t *step_free, int32_t now, const int32_t *fired) {
+        if (run != runs) restart(integrating);
+        int listed = count, kept = 0;
+        for (int k = 0; k < fired[Size]; k++) {
+            cells[listed] = fired[k];
+            listed += integrating[fired[k]] != 0;  // A forced spike may find it in the list.
+        }
+        for (int k = 0; k < listed; k++) {
+            const int32_t cell = cells[kept] = cells[k];
+            const bool is_free = now >= step_free[cell];
+            integrating[cell] = is_free;
+            kept += !is_free;
+        }
+        count = kept;
+    }
+};
+
 // Counts the changes of wiring, so that each pathway knows when its index is stale.
 inline int wiring_version = 1;
 

@@ -7,6 +7,11 @@
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
 
+    {% if holds_variables is defined and holds_variables %}
+    static runtime::Refractory<{{variables['N'].value}}> _refractory;
+    _refractory.update({{integrating}}, {{step_free}}, step_now, {{_events}});
+    {% endif %}
+
     {% set text = vector_code | join('\n') %}
     int _count = 0;
     runtime::select{{'_in_turn' if draws(text) else ''}}<{{variables['N'].value}}, {{may_run_on_padding(variables, variable_indices, text)|lower}}>(
