@@ -67,6 +67,12 @@ def test_no_study_analysis_or_command_imports_brian2_or_matplotlib():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+def test_building_a_network_does_not_wait_for_pandas():
+    builders = ", ".join(name for name in imports() if name.endswith(".network"))
+    script = f"import sys, {builders}; print('pandas' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
 def test_every_public_name_is_documented():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
     for name in drift.__all__:

@@ -29,7 +29,12 @@ static DynamicArray2D<{{array.ctype}}> {{array.symbol}};
 namespace runtime {
 using namespace brian;
 
-static Array arrays[{{arrays | length}}];
+static const Array arrays[] = {
+    {% for array in arrays %}
+    runtime::{{array.kind}}({{array.symbol}}, {{array.size}}),
+    {% endfor %}
+};
+static std::vector<char> kept[{{arrays | length}}];
 static bool paused[{{runners | length}}];
 static int64_t step;
 static bool prepared;
@@ -39,8 +44,8 @@ static bool prepared;
 {% macro due(clock) %}{{'true' if periods[clock] == 1 else 'step == %s * %d' % (of(clock, 'timestep'), periods[clock])}}{% endmacro %}
 
 __attribute__((cold)) static void create_arrays() {
-    {% for array in arrays %}
-    arrays[{{loop.index0}}] = {{array.kind | replace('fixed', 'runtime::fixed')}}({{array.symbol}}, {{array.size}});
+    {% for array in arrays if array.kind == 'dynamic' and array.size %}
+    {{array.symbol}}.resize({{array.size}});
     {% endfor %}
     {% for variable, name, start in ranges %}
     for (int i = 0; i < {{variable.size}}; i++) {{name}}[i] = {{start}} + i;
@@ -109,8 +114,8 @@ static void rewind_clocks() {
         case ACTIVATE: paused[first] = !second; break;
         case SEED: _random_generators[0].seed(first); break;
         case REWIND: rewind_clocks(); break;
-        case KEEP: arrays[first].keep(); break;
-        case COLLECT: arrays[first].collect(); fflush(stdout); break;
+        case KEEP: arrays[first].keep(kept[first]); break;
+        case COLLECT: arrays[first].collect(kept[first]); fflush(stdout); break;
         }
     }
 }

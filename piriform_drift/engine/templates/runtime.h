@@ -208,7 +208,7 @@ struct Rows {
     std::vector<int32_t> first, order;
     int version = 0;
 
-    __attribute__((noinline)) void index(const std::vector<int32_t> &cells, int cell_count) {
+    __attribute__((noinline, cold)) void index(const std::vector<int32_t> &cells, int cell_count) {
         first.assign(cell_count + 1, 0);
         for (int32_t cell : cells) first[cell + 1]++;
         for (int cell = 0; cell < cell_count; cell++) first[cell + 1] += first[cell];
@@ -222,6 +222,12 @@ struct Rows {
         version = wiring_version;
     }
 };
+
+template <class Index>
+__attribute__((noinline, cold)) void copy_as(std::vector<Index> &copy, const std::vector<int32_t> &cells) {
+    copy.resize(cells.size());
+    for (size_t k = 0; k < cells.size(); k++) copy[k] = cells[k];
+}
 
 // Replace a square matrix by its exponential: scale it down, sum the series, and square back.
 // The identity is added last. In SI units a matrix may need so many halvings that a rate of decay
@@ -262,23 +268,25 @@ inline void receive(void *data, size_t bytes, FILE *from = stdin) {
 
 inline void send_length(int64_t bytes) { fwrite(&bytes, sizeof bytes, 1, stdout); }
 
+// A network has hundreds of these. As constants they cost no code, and so no time to compile.
 struct Array {
     void *object;
     size_t bytes;
     void (*set)(void *object, size_t bytes, FILE *from);
     void (*get)(void *object, size_t bytes);
-    std::vector<char> kept;
 
-    // Copies of a fixed array wait here, so that Python need not wake up for each.
-    void keep() { kept.insert(kept.end(), (char *)object, (char *)object + bytes); }
-    void collect() {
+    // Copies of a fixed array wait in `kept`, so that Python need not wake up for each.
+    void keep(std::vector<char> &kept) const {
+        kept.insert(kept.end(), (char *)object, (char *)object + bytes);
+    }
+    void collect(std::vector<char> &kept) const {
         send_length(kept.size());
         fwrite(kept.data(), 1, kept.size(), stdout);
         kept.clear();
     }
 };
 
-template <class T> Array fixed(T *values, size_t size) {
+template <class T> constexpr Array fixed(T *values, size_t size) {
     return {values, size * sizeof(T),
             [](void *data, size_t bytes, FILE *from) { receive(data, bytes, from); },
             [](void *data, size_t bytes) {
@@ -287,8 +295,7 @@ template <class T> Array fixed(T *values, size_t size) {
             }};
 }
 
-template <class T> Array dynamic(std::vector<T> &values, size_t size) {
-    values.resize(size);
+template <class T> constexpr Array dynamic(std::vector<T> &values, size_t size) {
     return {&values, size * sizeof(T),
             [](void *object, size_t bytes, FILE *from) {
                 auto &values = *(std::vector<T> *)object;
@@ -305,7 +312,7 @@ template <class T> Array dynamic(std::vector<T> &values, size_t size) {
 }
 
 // A state monitor's record. It can be read or emptied.
-template <class T> Array table(DynamicArray2D<T> &values, size_t) {
+template <class T> constexpr Array table(DynamicArray2D<T> &values, size_t) {
     return {&values, 0,
             [](void *object, size_t, FILE *) { ((DynamicArray2D<T> *)object)->resize(0, 0); },
             [](void *object, size_t) {

@@ -46,8 +46,7 @@
     static std::vector<{{'uint16_t' if owner.target.stop <= 65536 else 'int32_t'}}> _targets;
     if (_rows.version != runtime::wiring_version) {
         _rows.index({{get_array_name(pathway.synapse_sources, access_data=False)}}, {{events.size - 1}});
-        const auto &_all = {{get_array_name(variables['_synaptic_post'], access_data=False)}};
-        _targets.assign(_all.begin(), _all.end());
+        runtime::copy_as(_targets, {{get_array_name(variables['_synaptic_post'], access_data=False)}});
     }
 
     const size_t _vectorisation_idx = -1;

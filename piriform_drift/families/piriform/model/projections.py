@@ -22,7 +22,6 @@ from piriform_drift.families.piriform.model.parts import (
     Plasticity,
     Synapse,
 )
-from piriform_drift.storage.matrix import read_matrix
 from piriform_drift.weight_drift.rule import Drift, Normalisation, Turnover
 
 #: The units that a weight may have, with their symbols.
@@ -162,6 +161,9 @@ def scaled_wiring(
     """
     key, (source, target) = f"model.projections.{name}", name.split("_")
     if given.matrix:
+        # Readers load pandas and xarray, which would delay every build by a second.
+        from piriform_drift.storage.matrix import read_matrix
+
         matrix = read_matrix(given.matrix, (sizes[source], sizes[target]))
         mean = float(matrix[matrix > 0].mean()) if matrix.any() else 1.0
         share = int(np.count_nonzero(matrix)) / matrix.size
