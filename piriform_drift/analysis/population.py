@@ -185,10 +185,16 @@ def rank_sum_test(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np
 
 def _rounded(samples: np.ndarray) -> np.ndarray:
     """Move the last axis to the front, and round so that equal counts tie whatever their rates."""
-    mantissa, exponent = np.frexp(np.ascontiguousarray(np.moveaxis(samples, -1, 0)))
-    rounded = np.ldexp(np.round(mantissa * 2**20), exponent - 20)
-    rounded[np.isinf(rounded)] = np.nan
-    return np.asarray(rounded)
+    kind = np.float32 if samples.dtype == np.float32 else np.float64
+    rounded = np.array(np.moveaxis(samples, -1, 0), kind, order="C")
+    missing = ~np.isfinite(rounded)
+    # To the nearest number of 20 binary digits, or the even one. frexp takes three times as long.
+    bits, dropped = rounded.view(f"u{rounded.itemsize}"), np.finfo(kind).nmant + 1 - 20
+    bits += (bits >> dropped & 1) + (2 ** (dropped - 1) - 1)
+    bits >>= dropped
+    bits <<= dropped
+    rounded[missing] = np.nan
+    return rounded
 
 
 def _excess_by_comparing(first: np.ndarray, second: np.ndarray) -> np.ndarray:

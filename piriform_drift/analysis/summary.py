@@ -14,6 +14,8 @@ from scipy.special import stdtrit
 # Longer curves and larger matrices stay out of summary.json.
 _MOST_SUMMARISED = 512
 
+_WithInterval = tuple[xr.DataArray, xr.DataArray, xr.DataArray]
+
 
 def metric(
     values: ArrayLike,
@@ -81,12 +83,20 @@ def with_pooled(
     return {name: values, f"{name}_pooled": pooled.copy(data=np.array([estimate, *interval]))}
 
 
-def estimate_of(metrics: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+def estimate_of(metrics: xr.Dataset, name: str) -> _WithInterval:
     """Return a metric's value over all animals, and the two ends of its 95% interval."""
-    if f"{name}_pooled" in metrics:
-        value, low, high = metrics[f"{name}_pooled"].drop_vars("statistic")
-        return value, low, high
-    mean, _, half = over_animals(metrics[name])
+    return _pooled_estimate(metrics, name) or _with_interval(over_animals(metrics[name]))
+
+
+def _pooled_estimate(metrics: xr.Dataset, name: str) -> _WithInterval | None:
+    if f"{name}_pooled" not in metrics:
+        return None
+    value, low, high = metrics[f"{name}_pooled"].drop_vars("statistic")
+    return value, low, high
+
+
+def _with_interval(statistics: Statistics) -> _WithInterval:
+    mean, _, half = statistics
     return mean, mean - half, mean + half
 
 
@@ -101,8 +111,9 @@ def summarize(metrics: xr.Dataset) -> dict[str, dict[str, Any]]:
     for name, values in metrics.items():
         if not is_summarised(values):
             continue
-        (mean, low, high), sd = estimate_of(metrics, str(name)), over_animals(values).sd
-        entry = {"mean": as_json(mean), "sd": as_json(sd), "unit": values.attrs["unit"]}
+        statistics = over_animals(values)
+        mean, low, high = _pooled_estimate(metrics, str(name)) or _with_interval(statistics)
+        entry = {"mean": as_json(mean), "sd": as_json(statistics.sd), "unit": values.attrs["unit"]}
         entry |= {"ci95": [as_json(low), as_json(high)], "about": values.attrs["about"]}
         if mean.dims:
             entry["dimensions"] = [str(dimension) for dimension in mean.dims]

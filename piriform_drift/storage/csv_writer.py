@@ -38,18 +38,14 @@ def long_csv(data: xr.Dataset) -> bytes:
 
 def metrics_csv(metrics: xr.Dataset) -> str:
     """One row for each value of each metric, with a column for each dimension that any has."""
-    tables = [
-        values.expand_dims(metric=[name])
-        .to_series()
-        .dropna()
-        .reset_index(name="value")
-        .astype(dict.fromkeys(values.dims, object))
-        .assign(measured_in=values.attrs.get("unit", ""))
-        for name, values in metrics.items()
-        if "about" in values.attrs
-    ]
-    table = (
-        pd.concat(tables) if tables else pd.DataFrame(columns=["metric", "value", "measured_in"])
-    )
-    last = ["value", "measured_in"]
-    return files.to_csv(table[[*table.columns.drop(last), *last]].reset_index(drop=True))
+    measured = {name: each for name, each in metrics.items() if "about" in each.attrs}
+    dims = dict.fromkeys(d for each in measured.values() for d in each.dims)
+    labels = {d: metrics[d].to_numpy().astype(object) for d in dims}
+    rows = []
+    for name, each in measured.items():
+        values, unit = each.to_numpy(), each.attrs.get("unit", "")
+        for place in np.argwhere(pd.notna(values)).tolist():
+            own = {d: labels[d][k] for d, k in zip(each.dims, place, strict=True)}
+            rows.append([name, *map(own.get, dims), values[*place], unit])
+    table = pd.DataFrame(rows, columns=["metric", *dims, "value", "measured_in"], dtype=object)
+    return files.to_csv(table.astype({"value": float}))

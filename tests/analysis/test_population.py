@@ -41,6 +41,18 @@ def test_the_rank_sum_test_skips_gaps_and_ties_equal_counts():
     assert smallest == pytest.approx(stats.ranksums([7, 8, 9], [1, 2, 3, 4]).pvalue)
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_values_tie_if_they_agree_in_twenty_binary_digits(kind):
+    rng = np.random.default_rng(0)
+    steps = rng.integers(-40, 40, (2, 300, 6)) / 2**23
+    first, second = ((1 + steps) * rng.choice([-8, 0.5, 3], (300, 1))).astype(kind)
+    kept = first.copy()
+    mantissas, exponents = np.frexp([first, second])
+    expected = stats.ranksums(*np.ldexp(np.round(mantissas * 2**20), exponents), axis=1).pvalue
+    assert rank_sum_test(first, second)[0] == pytest.approx(expected)
+    assert np.array_equal(first, kept)
+
+
 @pytest.mark.parametrize("trials", [100, 101, 200])
 def test_the_rank_sum_test_is_the_same_for_many_trials(trials):
     first, second = np.random.default_rng(0).poisson([[4], [5]], (2, trials)).astype(float)
