@@ -34,6 +34,8 @@ class Version:
         cache = self.folder / "cache"
         places = {"PYTHONPATH": str(self.tree), "PIRIFORM_DRIFT_CACHE": str(cache)}
         with patch.dict(os.environ, places):
+            # An installed package has its bytecode, and does not compile it for each command.
+            os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
             # Without -P, the package in the working folder would be the one that runs.
             return cost_of([sys.executable, "-P", "-m", "piriform_drift", *words.split(), *more])
 

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from piriform_drift import __version__
-from piriform_drift.cli import data, fitting, simulate
+from piriform_drift.cli import data, early, fitting, simulate
 from piriform_drift.errors import InputError, RunError
 
 app = typer.Typer(
@@ -41,6 +41,7 @@ def main() -> None:
     """Exit with 0 on success, 2 for bad input and 1 for a failed run."""
     # By default a sixth of the time for imports and figures goes into looking for garbage.
     gc.set_threshold(50_000)
+    early.hide_unused_dask(sys.argv[1:])
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     logging.getLogger("piriform_drift").addHandler(handler)

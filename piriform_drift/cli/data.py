@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import piriform_drift as api
+from piriform_drift.cli.early import worker_for_report
 from piriform_drift.cli.output import emit
 from piriform_drift.cli.reading import with_reading_options
 
@@ -31,7 +32,9 @@ def analyze(
     paths: Paths, out: Out = None, as_json: Json = False, figures: Figures = True, **options: Any
 ) -> None:
     """Measure drift in a run folder, or in recordings: tables, arrays, NWB, suite2p, Kilosort."""
-    show_findings(api.analyze(*paths, out=out, figures=figures, **options), as_json)
+    with worker_for_report(figures and out is not None):
+        findings = api.analyze(*paths, out=out, figures=figures, **options)
+    show_findings(findings, as_json)
 
 
 @commands.command()

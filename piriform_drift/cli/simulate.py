@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import piriform_drift as api
+from piriform_drift.cli.early import worker_for_report
 from piriform_drift.cli.output import emit
 from piriform_drift.errors import InputError, counted
 from piriform_drift.plots import tables
@@ -76,9 +77,9 @@ def run(
     """Run a protocol, and compare it with the paper."""
     options = {"animals": animals, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     try:
-        result = api.run(
-            protocol, out, model=model, figures=figures, **options, **_changes(assignments, sweep)
-        )
+        with worker_for_report(figures):
+            changes = _changes(assignments, sweep)
+            result = api.run(protocol, out, model=model, figures=figures, **options, **changes)
     except KeyboardInterrupt:
         print("Stopped. The same command resumes the run.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -88,7 +89,8 @@ def run(
 @commands.command()
 def figures(directory: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Redraw a run's figures and report from its stored results."""
-    print(*api.figures(directory), directory / "report.html", sep="\n")
+    with worker_for_report():
+        print(*api.figures(directory), directory / "report.html", sep="\n")
 
 
 @commands.command()

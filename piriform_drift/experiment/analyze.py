@@ -130,9 +130,8 @@ class Reanalysis(Findings):
     def opening(self) -> list[str]:
         return self.result.opening()
 
-    def write(self, folder: Path, figures: bool = True) -> list[Path]:
+    def _write_data(self, folder: Path) -> None:
         files.write_atomically(folder / "metrics.csv", metrics_csv(self.metrics))
-        return super().write(folder, figures)
 
     def renderables(self) -> Iterator[Any]:
         if not isinstance(self.result, SweepResult):

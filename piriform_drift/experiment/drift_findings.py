@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from piriform_drift.analysis.drift import drift_metrics
 from piriform_drift.analysis.intervals import Intervals, bootstrap
@@ -16,12 +18,14 @@ from piriform_drift.analysis.population import tracked_only
 from piriform_drift.analysis.resampling import shuffle_controls
 from piriform_drift.analysis.summary import as_json
 from piriform_drift.analysis.tuning import has_positions, tuning_metrics
+from piriform_drift.engine.spare_cores import SpareCores
 from piriform_drift.errors import InputError, counted
 from piriform_drift.experiment.drift_sentences import drift_in_words
 from piriform_drift.experiment.findings import Findings
 from piriform_drift.experiment.sentences import ONE_ANIMAL, paragraphs
 from piriform_drift.plots import tables
 from piriform_drift.plots.plate import Plate
+from piriform_drift.plots.rendering import SAVING_MODULE
 from piriform_drift.storage import files
 from piriform_drift.storage.csv_writer import metrics_csv
 
@@ -69,7 +73,8 @@ class DriftFindings(Findings):
 
     @cached_property
     def _bootstrap(self) -> tuple[Intervals, str]:
-        return bootstrap(self.responses, self.metrics, self._resamples)
+        with threadpool_limits(1):  # As for the metrics.
+            return bootstrap(self.responses, self.metrics, self._resamples)
 
     @property
     def intervals(self) -> Intervals:
@@ -149,12 +154,29 @@ class DriftFindings(Findings):
         chosen = {key: self.responses.attrs.get(key) for key in ("alpha", "all_units", "read_with")}
         return sizes + [(key, str(value)) for key, value in chosen.items() if value]
 
-    def write(self, folder: Path, figures: bool = True) -> list[Path]:
+    def _write_data(self, folder: Path) -> None:
         files.write_dataset(folder / "responses.nc", self.responses)
         files.write_atomically(folder / "metrics.csv", metrics_csv(self.metrics))
-        return super().write(folder, figures)
 
     def _measure(self) -> xr.Dataset:
+        metrics = self._without_controls()
+        if self._resamples != 0:
+            metrics.update(shuffle_controls(self.responses))
+        return metrics
+
+    def _measure_on(self, cores: SpareCores) -> None:
+        if self._resamples == 0:
+            return
+        controls = cores.offer(shuffle_controls, self.responses)
+        metrics = self._without_controls()
+        if metrics.sizes["animal"] == 1:
+            # One animal's controls get no intervals, so its draws of units need not wait for them.
+            self._bootstrap = bootstrap(self.responses, metrics, self._resamples)
+        import_module(SAVING_MODULE)
+        metrics.update(controls.result())
+        self.metrics = metrics
+
+    def _without_controls(self) -> xr.Dataset:
         metrics = drift_metrics(self.responses)
         if has_positions(self.responses):
             try:
@@ -162,8 +184,6 @@ class DriftFindings(Findings):
             except InputError as error:
                 notes = [metrics.attrs["notes"], f"Receptive fields are skipped. {error}"]
                 metrics.attrs["notes"] = "\n".join(filter(None, notes))
-        if self._resamples != 0:
-            metrics.update(shuffle_controls(self.responses))
         return metrics
 
     def _draw(self) -> Iterator[Plate]:

@@ -9,13 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from piriform_drift.analysis.summary import summarize
+from piriform_drift.engine.spare_cores import SpareCores
 from piriform_drift.experiment.claims import Claim
 from piriform_drift.plots import tables
 from piriform_drift.plots.plate import Plate
-from piriform_drift.plots.rendering import Renderer
+from piriform_drift.plots.rendering import SAVING_MODULE, render_on
 from piriform_drift.storage import files
+
+# A worker needs as much memory again for the responses that it measures.
+_MOST_BYTES_SHARED = 100e6
 
 
 class Findings(tables.Printable):
@@ -46,6 +51,12 @@ class Findings(tables.Printable):
     def _judge(self) -> list[Claim]:
         return []
 
+    def _measure_on(self, cores: SpareCores) -> None:
+        """Get the `metrics` sooner, if a part of the work can be left to another core."""
+
+    def _write_data(self, folder: Path) -> None:
+        """Write any files beside the summary, the figures and the report."""
+
     def settings(self) -> list[tuple[str, str]]:
         """Return the settings that the report lists."""
         return []
@@ -61,7 +72,9 @@ class Findings(tables.Printable):
     @cached_property
     def metrics(self) -> xr.Dataset:
         """Every metric, for every animal."""
-        return self._measure()
+        # With one thread, BLAS sums in the same order on any number of cores.
+        with threadpool_limits(1):
+            return self._measure()
 
     @cached_property
     def claims(self) -> list[Claim]:
@@ -95,11 +108,15 @@ class Findings(tables.Printable):
         """Write the summary, the figures and the report into `folder`; return the figures."""
         from piriform_drift.plots.report import render_report
 
-        with Renderer() if figures else nullcontext() as renderer:
+        # On matrices this small, BLAS's further threads only spin on the cores that save figures.
+        with threadpool_limits(1), SpareCores(SAVING_MODULE) if figures else nullcontext() as cores:
+            if cores and cores.had_head_start and self.responses.nbytes < _MOST_BYTES_SHARED:
+                self._measure_on(cores)
+            self._write_data(folder)
             files.write_json(folder / "summary.json", self.summary)
             # Each figure is saved as soon as it is drawn, unless a subclass chooses its own.
             draw = self._draw if type(self).plates is Findings.plates else self.plates
-            plates, images = renderer.render(draw()) if renderer else ([], {})
+            plates, images = render_on(cores, draw()) if cores else ([], {})
         for name, image in images.items():
             files.write_atomically(folder / "figures" / name, image)
         page = render_report(

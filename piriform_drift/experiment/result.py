@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from piriform_drift.analysis.summary import summarize
+from piriform_drift.engine.spare_cores import SpareCores
 from piriform_drift.errors import InputError, RunError
 from piriform_drift.experiment import run_opening, sweeps
 from piriform_drift.experiment.claims import DEPARTS, VOID, Claim, judge
@@ -100,6 +101,11 @@ class Result(Findings):
     def _measure(self) -> xr.Dataset:
         return self.plan.study.measure(self.responses)
 
+    def _measure_on(self, cores: SpareCores) -> None:
+        metrics = cores.offer(self.plan.study.measure, self.responses)
+        self.plan.study.import_plots()
+        self.metrics = metrics.result()
+
     def _judge(self) -> list[Claim]:
         if VOID in self.metrics.attrs:
             return []
@@ -172,9 +178,17 @@ class SweepResult(Result):
             result.detach()
         self.folder = None
 
-    def write(self, folder: Path, figures: bool = True) -> list[Path]:
+    def _write_data(self, folder: Path) -> None:
         files.write_atomically(folder / "sweep.csv", files.to_csv(self.table))
-        return super().write(folder, figures)
+
+    def _measure_on(self, cores: SpareCores) -> None:
+        calls = [
+            (point, cores.offer(point.plan.study.measure, point.responses))
+            for point in self._results.values()
+        ]
+        # The workers go from the first point on, and this process from the last.
+        for point, metrics in reversed(calls):
+            point.metrics = metrics.result()
 
     def renderables(self) -> Iterator[Any]:
         table = self.table

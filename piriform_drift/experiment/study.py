@@ -18,6 +18,7 @@ from piriform_drift.experiment.animal import Animal
 from piriform_drift.experiment.claims import Claim
 from piriform_drift.experiment.sentences import Metrics, main_metrics
 from piriform_drift.plots.plate import Plate
+from piriform_drift.plots.rendering import SAVING_MODULE
 
 P = TypeVar("P", bound=Protocol)
 M = TypeVar("M", bound=Model)
@@ -128,6 +129,10 @@ class Study(ABC, Generic[P, M]):
     @abstractmethod
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
         """Draw the figures. `details` are those of the first animal."""
+
+    def import_plots(self) -> None:
+        """Import what `plates` will need. A command calls it while another process measures."""
+        import_module(SAVING_MODULE)
 
     def plates_of_details(self, details: xr.Dataset) -> Iterator[Plate]:
         """Draw further figures, which a family's studies share."""

@@ -395,16 +395,24 @@ def plot_unit_correlations(population: Population, day: int, sorted_on: int, ax:
     >>> sorted(ax.images[0].get_array().diagonal(1).round(6).tolist())
     [-1.0, 1.0]
     """
-    units = evenly_chosen(len(population.units), 1000)
-    matrix, reference = (
-        geometry.unit_correlations(population, k)[np.ix_(units, units)] for k in (day, sorted_on)
-    )
-    order = geometry.cluster_order(reference)
-    ax.imshow(
-        matrix[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, interpolation="antialiased"
-    )
-    ax.set(xticks=[], yticks=[])
+    draw_unit_correlations(population, [(day, sorted_on)], [ax])
     return ax
+
+
+def draw_unit_correlations(
+    population: Population, days: Sequence[tuple[int, int]], axes: Sequence[Axes]
+) -> None:
+    """As `plot_unit_correlations`, for several pairs of `days`, each of which is clustered once."""
+    units = evenly_chosen(len(population.units), 1000)
+    matrices = {
+        day: geometry.unit_correlations(population, day)[np.ix_(units, units)]
+        for day in {day for pair in days for day in pair}
+    }
+    orders = {day: geometry.cluster_order(matrices[day]) for day in {on for _, on in days}}
+    for (day, sorted_on), ax in zip(days, axes, strict=True):
+        matrix = matrices[day][np.ix_(orders[sorted_on], orders[sorted_on])]
+        ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="antialiased")
+        ax.set(xticks=[], yticks=[])
 
 
 def plot_decoding(metrics: xr.Dataset, ax: Axes, time: str = "day") -> Axes:

@@ -1,18 +1,24 @@
 """Figures give the same files in whichever process they are saved, and leave no process behind."""
 
 import io
+import re
 import shutil
 import subprocess
 import sys
 import threading
+import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib as mpl
 import psutil
 import pytest
 import xarray as xr
+from fontTools import subset
+from fontTools.ttLib import TTFont
 from matplotlib.font_manager import fontManager
 
+from piriform_drift.engine import spare_cores
 from piriform_drift.experiment.findings import Findings
 from piriform_drift.plots import rendering
 from piriform_drift.plots.plate import Plate
@@ -36,7 +42,7 @@ def saved_by_matplotlib(name):
 @pytest.fixture
 def render(monkeypatch):
     """Make a worker try the first plate. Return the files, and whether it saved that plate."""
-    answers, done, send = [], threading.Event(), rendering.Renderer._elsewhere
+    answers, done, send = [], threading.Event(), spare_cores.SpareCores._send
 
     def watched(*arguments):
         answers.append(send(*arguments))
@@ -48,10 +54,10 @@ def render(monkeypatch):
         assert done.wait(60)
         yield plate("last")
 
-    monkeypatch.setattr(rendering, "spare_cores", lambda: 1)
-    monkeypatch.setattr(rendering.Renderer, "_elsewhere", watched)
+    monkeypatch.setattr(spare_cores, "worker_count", lambda: 1)
+    monkeypatch.setattr(spare_cores.SpareCores, "_send", watched)
     before = psutil.Process().children()
-    yield lambda first: (rendering.render_figures(plates(first)), answers[0] is not None)
+    yield lambda first: (rendering.render_figures(plates(first)), bool(answers[0]))
     assert set(psutil.Process().children()) <= set(before)
 
 
@@ -60,13 +66,30 @@ def test_a_figure_is_the_same_in_a_worker_with_the_users_settings_and_font(
 ):
     font = shutil.copy(Path(mpl.get_data_path(), "fonts", "ttf", "DejaVuSerif.ttf"), tmp_path)
     own = mpl.font_manager.FontEntry(fname=font, name="The lab's own")
-    monkeypatch.setattr(fontManager, "ttflist", [*fontManager.ttflist, own])
+    monkeypatch.setattr(
+        fontManager, "ttflist", [*fontManager.ttflist, own, replace(own, weight="bold")]
+    )
     with mpl.rc_context({"font.family": own.name, "savefig.facecolor": "yellow"}):
         images, elsewhere = render(lambda: plate("first"))
         assert elsewhere
         assert list(images) == ["first.png", "first.pdf", "last.png", "last.pdf"]
         for name in ("first", "last"):
             assert images[f"{name}.png"] == saved_by_matplotlib(name)
+
+
+def test_a_pdf_holds_the_glyphs_of_its_text_and_fonttools_is_left_as_it_was():
+    usual = subset.Options().drop_tables
+    pdf = rendering.render_figures(map(plate, ["fjord"]))["fjord.pdf"]
+    assert subset.Options().drop_tables == usual
+    streams = [zlib.decompress(s) for s in re.findall(rb"stream\n(x.*?)\nendstream", pdf, re.S)]
+    fonts = [TTFont(io.BytesIO(s)) for s in streams if s.startswith(b"\0\1\0\0")]
+    outlined = {
+        name
+        for font in fonts
+        for name in font.getGlyphOrder()
+        if font["glyf"][name].numberOfContours
+    }
+    assert outlined >= set("fjord")
 
 
 def test_a_figure_that_cannot_be_pickled_is_saved_here(render):
@@ -101,8 +124,8 @@ def test_findings_write_the_plates_that_a_subclass_returns(tmp_path):
 
 
 def test_one_core_needs_no_other_process(monkeypatch):
-    monkeypatch.setattr(rendering, "core_count", lambda: 1)
-    monkeypatch.setattr(rendering, "_Worker", pytest.fail)
+    monkeypatch.setattr(spare_cores, "core_count", lambda: 1)
+    monkeypatch.setattr(spare_cores, "_Worker", pytest.fail)
     assert rendering.render_figures(map(plate, ["only"]))["only.png"] == saved_by_matplotlib("only")
 
 
@@ -118,11 +141,3 @@ with multiprocessing.get_context("fork").Pool(1) as pool: print(pool.apply(save,
     assert b"child.pdf" in subprocess.check_output(
         [sys.executable, "-c", script], cwd=root, timeout=120
     )
-
-
-def test_a_worker_ends_when_its_pipes_close_as_they_do_if_the_command_is_killed():
-    worker = rendering._Worker()
-    assert worker.answer(b"") == {}
-    worker.process.stdin.close()
-    assert worker.process.wait(60) is not None
-    worker.close()

@@ -13,7 +13,7 @@ from piriform_drift.analysis.population import Population
 from piriform_drift.families.piriform.plots import network_panels as network
 from piriform_drift.plots import drift_figure
 from piriform_drift.plots import selectivity_panels as selectivity
-from piriform_drift.plots.drift_panels import has, plot_course, plot_unit_correlations
+from piriform_drift.plots.drift_panels import draw_unit_correlations, has, plot_course
 from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import (
     BLUE,
@@ -173,9 +173,10 @@ def _supplement(
     _draw_classes(metrics, e, h_classes, i)
     network.plot_balance(details, j)
     days = np.linspace(0, len(animal.days) - 1, 3).round().astype(int)
-    for ax, day, order in zip(k, [*days, *days], [0, 0, 0, *days], strict=True):
-        title = f"day {animal.days[day]:g}, order of {animal.days[order]:g}"
-        plot_unit_correlations(animal, day, order, ax).set_title(title, fontsize=6)
+    pairs = [(day, 0) for day in days] + [(day, day) for day in days]
+    draw_unit_correlations(animal, pairs, k)
+    for ax, (day, order) in zip(k, pairs, strict=True):
+        ax.set_title(f"day {animal.days[day]:g}, order of {animal.days[order]:g}", fontsize=6)
     per_odor = xr.Dataset(
         {
             n: metrics[n] / data.sizes["stimulus"]

@@ -48,6 +48,12 @@ class OdorDrift(OdorStudy[OdorProtocol]):
             return []
         return [*_numbers(metrics), *_trends(metrics), *_invariants(metrics)]
 
+    def import_plots(self) -> None:
+        from piriform_drift.plots.style import brian2tools
+
+        super().import_plots()
+        brian2tools()
+
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
         from piriform_drift.families.piriform.plots import figures
         from piriform_drift.plots.conditions import cohort_plates
