@@ -16,7 +16,7 @@ from piriform_drift.engine.spare_cores import SpareCores
 from piriform_drift.experiment.claims import Claim
 from piriform_drift.plots import tables
 from piriform_drift.plots.plate import Plate
-from piriform_drift.plots.rendering import SAVING_MODULE, render_on
+from piriform_drift.plots.rendering import SAVING_MODULE, collect_images, offer_plates
 from piriform_drift.storage import files
 
 # A worker needs as much memory again for the responses that it measures.
@@ -112,11 +112,16 @@ class Findings(tables.Printable):
         with threadpool_limits(1), SpareCores(SAVING_MODULE) if figures else nullcontext() as cores:
             if cores and cores.had_head_start and self.responses.nbytes < _MOST_BYTES_SHARED:
                 self._measure_on(cores)
-            self._write_data(folder)
-            files.write_json(folder / "summary.json", self.summary)
+            _ = self.metrics
             # Each figure is saved as soon as it is drawn, unless a subclass chooses its own.
             draw = self._draw if type(self).plates is Findings.plates else self.plates
-            plates, images = render_on(cores, draw()) if cores else ([], {})
+            try:
+                offered = offer_plates(cores, draw) if cores else []
+            finally:
+                # While the other cores save figures, and even if one could not be drawn.
+                self._write_data(folder)
+                files.write_json(folder / "summary.json", self.summary)
+            plates, images = [plate for plate, _ in offered], collect_images(offered)
         for name, image in images.items():
             files.write_atomically(folder / "figures" / name, image)
         page = render_report(

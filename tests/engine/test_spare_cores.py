@@ -87,7 +87,7 @@ def test_findings_are_the_same_with_a_worker_that_shares_their_analysis(
         return [path.read_text() for path in [out / "summary.json", *out.glob("*.csv")]]
 
     monkeypatch.setattr(SpareCores, "_send", watched)
-    monkeypatch.setattr("piriform_drift.experiment.findings.render_on", lambda *_: ([], {}))
+    monkeypatch.setattr("piriform_drift.experiment.findings.offer_plates", lambda *_: [])
     with worker_for_report():
         shared = write(tmp_path / "shared", figures=True)
     assert answers and all(answers)

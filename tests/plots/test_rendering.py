@@ -123,6 +123,20 @@ def test_findings_write_the_plates_that_a_subclass_returns(tmp_path):
     assert {path.stem for path in Mine().write(tmp_path)} == {"usual", "added"}
 
 
+def test_the_summary_is_written_even_if_a_figure_cannot_be_drawn(tmp_path):
+    class Broken(Findings):
+        metrics = xr.Dataset()
+
+        def _measure(self): ...
+
+        def _draw(self):
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        Broken().write(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["summary.json"]
+
+
 def test_one_core_needs_no_other_process(monkeypatch):
     monkeypatch.setattr(spare_cores, "core_count", lambda: 1)
     monkeypatch.setattr(spare_cores, "_Worker", pytest.fail)
