@@ -153,6 +153,7 @@ class Reanalysis(Findings):
             generic = "correlation_matrix" in self.metrics
             metrics = self.metrics if generic else drift_metrics(self.responses)
             yield from drift_plates(self.responses, metrics)
+            yield from self.result.plan.study.design_plates()
 
 
 def has_stimuli(responses: xr.Dataset) -> bool:

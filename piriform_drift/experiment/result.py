@@ -227,6 +227,9 @@ class SweepResult(Result):
         points = {label: result.metrics for label, result in self._named().items()}
         own = list(self.plan.study.sweep_plates(points))
         yield from own or sweep_plates(self.metrics, list(self.plan.sweep), self.headline)
+        label, first = next(iter(self._named().items()))
+        for plate in first.plan.study.design_plates():
+            yield replace(plate, caption=f"The sweep's point {label}. {plate.caption}")
 
 
 def load(folder: str | Path, *, partial: bool = False) -> Result:

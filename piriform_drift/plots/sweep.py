@@ -47,6 +47,10 @@ def sweep_plates(metrics: xr.Dataset, keys: list[str], headline: Sequence[str]) 
     names = [str(name) for name, values in metrics.items() if set(values.dims) <= {"animal", *keys}]
     names = [name for name in names if metrics[name].notnull().any()]
     names.sort(key=lambda name: headline.index(name) if name in headline else len(headline))
+    constant = [n for n in names if n not in headline and metrics[n].min() == metrics[n].max()]
+    if constant == names:
+        constant = []
+    names = [name for name in names if name not in constant]
     rows = math.ceil(len(names) / _COLUMNS)
     if not rows:
         return
@@ -58,11 +62,10 @@ def sweep_plates(metrics: xr.Dataset, keys: list[str], headline: Sequence[str]) 
         figure.legend(
             *ax.get_legend_handles_labels(), title=title, loc="outside upper center", ncols=5
         )
-    yield Plate(
-        "sweep",
-        "Each metric against the swept values, in SI units: mean and SD over animals.",
-        figure,
-    )
+    caption = "Each metric against the swept values, in SI units: mean and SD over animals."
+    if constant:
+        caption += f" Left out, since they are the same throughout: {', '.join(constant)}."
+    yield Plate("sweep", caption, figure)
 
 
 def _tick(value: float, _position: float | None = None) -> str:

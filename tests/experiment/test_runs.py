@@ -216,7 +216,8 @@ def test_a_sweep_is_one_dataset_a_table_and_a_figure(tmp_path, cli, folder):
     table = pd.read_csv(tmp_path / "sweep.csv")
     assert len(table) == 4
     assert table["drift_rate_matched"][2:].min() > table["drift_rate_matched"][:2].max()
-    assert (tmp_path / "figures" / "sweep.png").exists()
+    assert {path.stem for path in tmp_path.glob("figures/*.png")} == {"sweep", "design"}
+    assert "the same throughout: decoding_chance" in (tmp_path / "report.html").read_text()
     pd.testing.assert_frame_equal(drift.load(tmp_path).table, table, check_dtype=False)
     cli("run", "schoonover", "--out", tmp_path, "--sweep", "trials=7,5", *flags(), expect=2)
 
