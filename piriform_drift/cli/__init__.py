@@ -41,12 +41,12 @@ def main() -> None:
     """Exit with 0 on success, 2 for bad input and 1 for a failed run."""
     # By default a sixth of the time for imports and figures goes into looking for garbage.
     gc.set_threshold(50_000)
-    early.hide_unused_dask(sys.argv[1:])
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     logging.getLogger("piriform_drift").addHandler(handler)
     try:
-        app(prog_name="piriform-drift")
+        with early.unused_dask_hidden(sys.argv[1:]):
+            app(prog_name="piriform-drift")
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -2,9 +2,9 @@
 
 import logging
 import os
-import subprocess
 import sys
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 import psutil
@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import piriform_drift as drift
-from piriform_drift.cli.early import worker_for_report
+from piriform_drift.cli import early
 from piriform_drift.engine import spare_cores
 from piriform_drift.engine.spare_cores import Call, SpareCores, head_start
 
@@ -88,7 +88,7 @@ def test_findings_are_the_same_with_a_worker_that_shares_their_analysis(
 
     monkeypatch.setattr(SpareCores, "_send", watched)
     monkeypatch.setattr("piriform_drift.experiment.findings.offer_plates", lambda *_: [])
-    with worker_for_report():
+    with early.worker_for_report():
         shared = write(tmp_path / "shared", figures=True)
     assert answers and all(answers)
     assert shared == write(tmp_path / "alone", figures=False)
@@ -98,10 +98,11 @@ def test_findings_are_the_same_with_a_worker_that_shares_their_analysis(
     ("arguments", "plugins", "hidden"),
     [([], {}, True), (["--scheduler=there"], {}, False), ([], {"theirs": None}, False)],
 )
-def test_a_command_hides_dask_only_where_nothing_can_need_it(arguments, plugins, hidden):
-    script = (
-        "import importlib.util; from piriform_drift.cli import early;"
-        f"early.plugins.studies = lambda: {plugins}; early.hide_unused_dask({arguments});"
-        "print(importlib.util.find_spec('dask') is None)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == f"{hidden}\n"
+def test_a_command_hides_dask_only_where_nothing_can_need_it(
+    arguments, plugins, hidden, monkeypatch
+):
+    monkeypatch.delitem(sys.modules, "dask", raising=False)
+    monkeypatch.setattr(early.plugins, "studies", lambda: plugins)
+    with early.unused_dask_hidden(arguments):
+        assert (find_spec("dask") is None) == hidden
+    assert find_spec("dask")
