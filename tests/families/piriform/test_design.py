@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 import piriform_drift as drift
 from piriform_drift.families.piriform.plots.calendar import plot_calendar, plot_trial
@@ -140,6 +141,27 @@ def test_the_words_follow_the_design(own):
     ):
         assert part in text
     assert "day 9" not in text
+
+
+@pytest.mark.parametrize("added", [3, 10])
+def test_a_circuit_of_many_populations_stays_legible(added):
+    names = [f"area{k}" for k in range(added)]
+    pairs = [name for each in names for name in (f"pyramidal_{each}", f"{each}_pyramidal")]
+    model = {
+        "populations": {name: {"size": 60, "neuron": "lif", "inhibitory": True} for name in names},
+        "projections": dict.fromkeys(pairs, SYNAPSES),
+    }
+    with paper_style():
+        (plate,) = drift.show({"model": model}).study.design_plates()
+        assert collisions(plate.figure) == []
+    ax = plate.figure.axes[0]
+    assert min(text.get_fontsize() for text in ax.texts) == 6
+    discs = [patch for patch in ax.patches if isinstance(patch, Circle)]
+    assert len(discs) == 4 + added
+    for name, arrow in arrows(ax).items():
+        for disc in discs:
+            distances = np.linalg.norm(arrow.get_path().vertices - disc.center, axis=1)
+            assert distances.min() >= 0.95 * disc.radius, name
 
 
 def test_no_labels_collide_in_a_crowded_design(own):

@@ -20,8 +20,8 @@ _LETTERS = {"drift": "D", "STDP": "S", "turnover": "T", "normalisation": "N"}
 _EXCITATORY, _INHIBITORY = "-|>,head_length=4,head_width=2", "|-|,widthA=0,widthB=2.5"
 # In this order round a ring, none of the paper's projections cross.
 _FIRST = ("mitral", "ffin", "pyramidal", "fbin")
-# Half the ring's width. Places are complex numbers, which turn by multiplication.
-_WIDE = 1.35
+# The ring grows with its populations until it fills a page, and then their discs shrink.
+_RADIUS, _ROOM, _SMALLEST_RING, _LARGEST_RING = 0.38, 0.675, 1.35, 3.05
 
 
 def plot_circuit(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes:
@@ -55,10 +55,13 @@ def plot_circuit(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes
     sizes, rules = model.sizes(), active_rules(model, protocol)
     names = [name for name in dict.fromkeys([*_FIRST, *sizes]) if name in sizes]
     angles = np.pi - 2 * np.pi * np.arange(len(names)) / len(names)
-    high = _WIDE if len(names) > len(_FIRST) else 1
-    places = dict(zip(names, _WIDE * np.cos(angles) + 1j * high * np.sin(angles), strict=True))
-    radius = min(0.38, 0.76 * np.sin(np.pi / len(names)))
-    fontsize = 6 * radius / 0.38
+    needed = _ROOM / np.sin(np.pi / len(names))
+    wide = float(np.clip(needed, _SMALLEST_RING, _LARGEST_RING))
+    high = wide if len(names) > len(_FIRST) else 1
+    # Places are complex numbers, which turn by multiplication.
+    places = dict(zip(names, wide * np.cos(angles) + 1j * high * np.sin(angles), strict=True))
+    shrink = min(1, wide / needed)
+    radius, fontsize = _RADIUS * shrink, 6 * shrink
 
     for name, colour in population_colours(sizes).items():
         centre = _xy(places[name])
@@ -73,12 +76,17 @@ def plot_circuit(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes
             points = _loop(places[source], radius)
         else:
             bend = 0.1 if f"{target}_{source}" in rules else 0
+            steps = (names.index(target) - names.index(source)) % len(names)
+            if steps in (2, len(names) - 2):
+                # In a large ring, a straight line would pass through the disc between the two.
+                gap = wide * (1 - np.cos(2 * np.pi / len(names)))
+                bend += max(0, 1.5 * radius - gap) * (-1 if steps == 2 else 1)
             points = _arc(places[source], places[target], radius, bend)
         head = _EXCITATORY if source in model.excitatory() else _INHIBITORY
         _arrow(points, head, VERMILION if acting else _FIXED, ax).set_gid(name)
         if acting:
             # Off the middle, where projections across the ring meet.
-            crosses = abs(points[-1] - points[0]) > _WIDE
+            crosses = abs(points[-1] - points[0]) > _SMALLEST_RING
             place = points[len(points) // (3 if crosses else 2)]
             _mark("".join(_LETTERS[rule] for rule in acting), place, ax)
 
@@ -87,7 +95,7 @@ def plot_circuit(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes
     ax.text(bulb.real - 0.35, 0, "odor", ha="right", va="center", fontsize=6)
     glomeruli = f"{model.bulb.glomeruli:,}\nglomeruli"
     ax.text(bulb.real - 0.42, -0.16, glomeruli, ha="center", va="top", fontsize=6, color=_FIXED)
-    ax.set(xlim=(-_WIDE - 1.2, _WIDE + 0.9), ylim=(-high - 0.88, high + 0.88), aspect="equal")
+    ax.set(xlim=(-wide - 1.2, wide + 0.9), ylim=(-high - 0.88, high + 0.88), aspect="equal")
     ax.set_axis_off()
     _legend(model, rules, ax)
     return ax

@@ -19,7 +19,8 @@ _CAPTION = (
     "full."
 )
 # In inches. The layout is fixed, since solving for one takes longer than all the drawing.
-_CIRCUIT_WIDTH, _ONE_ROW, _LEGEND_ROW, _BELOW, _BETWEEN = 3.4, 0.21, 0.135, 0.4, 0.25
+_CIRCUIT_UNIT, _BESIDE_TRIAL, _TRIAL_ROW = 3.4 / 4.8, 3.41, 2.3
+_ONE_ROW, _LEGEND_ROW, _BELOW, _BETWEEN = 0.21, 0.135, 0.4, 0.25
 
 
 def design_plate(model: PiriformModel, protocol: OdorProtocol) -> Plate:
@@ -34,16 +35,21 @@ def design_plate(model: PiriformModel, protocol: OdorProtocol) -> Plate:
     legend = _LEGEND_ROW * len(calendar.get_legend_handles_labels()[1])
     top_of_calendar = max(own + _BELOW, legend + 0.1)
     bottom = top_of_calendar + _BETWEEN
-    top_row = _CIRCUIT_WIDTH * circuit.get_data_ratio()
-    height = bottom + top_row
+    left, right = circuit.get_xlim()
+    circuit_width = _CIRCUIT_UNIT * (right - left)
+    top_row = circuit_width * circuit.get_data_ratio()
+    # A circuit of many populations takes the page's width, and the trial goes below it.
+    beside = circuit_width <= _BESIDE_TRIAL
+    height = bottom + top_row + (0 if beside else _TRIAL_ROW)
+    trial_left, trial_top = (4.75, height) if beside else (0.05, height - top_row)
     figure.set_size_inches(PAGE_WIDTH, height)
 
     def place(ax: Axes, left: float, bottom: float, wide: float, high: float) -> None:
         ax.set_position((left / PAGE_WIDTH, bottom / height, wide / PAGE_WIDTH, high / height))
 
-    place(circuit, 0.05, bottom, _CIRCUIT_WIDTH, top_row)
-    place(trial, 5.35, height - 1.9, 1.7, 1.5)
+    place(circuit, 0.05, height - top_row, circuit_width, top_row)
+    place(trial, trial_left + 0.6, trial_top - 1.9, 1.7, 1.5)
     place(calendar, 1.35, top_of_calendar - own, 3.9, own)
-    for name, x, y in (("a", 0.05, height), ("b", 4.75, height), ("c", 0.05, bottom)):
+    for name, x, y in (("a", 0.05, height), ("b", trial_left, trial_top), ("c", 0.05, bottom)):
         figure.text(x / PAGE_WIDTH, (y - 0.18) / height, name, fontsize=9, fontweight="bold")
     return Plate("design", _CAPTION, figure, role="design")
