@@ -1,4 +1,4 @@
-from piriform_drift.cli import main
+from piriform_drift.cli import entry_point
 
 if __name__ == "__main__":
-    main()
+    entry_point()

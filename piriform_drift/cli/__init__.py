@@ -45,8 +45,7 @@ def main() -> None:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     logging.getLogger("piriform_drift").addHandler(handler)
     try:
-        with early.unused_dask_hidden(sys.argv[1:]):
-            app(prog_name="piriform-drift")
+        app(prog_name="piriform-drift")
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
@@ -56,3 +55,9 @@ def main() -> None:
             file=sys.stderr,
         )
         sys.exit(1)
+
+
+def entry_point() -> None:
+    """Call `main` in a process that ends with it, and so will not miss a hidden package."""
+    early.hide_unused_dask(sys.argv[1:])
+    main()

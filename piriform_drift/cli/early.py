@@ -1,27 +1,19 @@
 """Shorten the wait while a command imports the package."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 
 from piriform_drift.definitions import plugins
 
 
-@contextmanager
-def unused_dask_hidden(arguments: list[str]) -> Iterator[None]:
+def hide_unused_dask(arguments: list[str]) -> None:
     """Wherever dask is installed xarray imports it, which takes up to a second.
 
     Only a scheduler needs it, and perhaps the study of another package.
     """
     has_scheduler = any(each.startswith("--scheduler") for each in arguments)
-    if has_scheduler or "dask" in sys.modules or plugins.studies():
-        yield
-        return
-    sys.modules["dask"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        del sys.modules["dask"]
+    if not has_scheduler and not plugins.studies():
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def worker_for_report(has_figures: bool = True) -> AbstractContextManager[None]:

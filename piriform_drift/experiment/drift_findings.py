@@ -172,7 +172,7 @@ class DriftFindings(Findings):
         if metrics.sizes["animal"] == 1:
             # One animal's controls get no intervals, so its draws of units need not wait for them.
             self._bootstrap = bootstrap(self.responses, metrics, self._resamples)
-        import_module(SAVING_MODULE)
+        import_module(SAVING_MODULE)  # Matplotlib loads while the worker shuffles.
         metrics.update(controls.result())
         self.metrics = metrics
 

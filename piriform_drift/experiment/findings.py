@@ -110,6 +110,7 @@ class Findings(tables.Printable):
 
         # On matrices this small, BLAS's further threads only spin on the cores that save figures.
         with threadpool_limits(1), SpareCores(SAVING_MODULE) if figures else nullcontext() as cores:
+            # A worker that has only just started would hold up the analysis with its imports.
             if cores and cores.had_head_start and self.responses.nbytes < _MOST_BYTES_SHARED:
                 self._measure_on(cores)
             _ = self.metrics
@@ -117,10 +118,11 @@ class Findings(tables.Printable):
             draw = self._draw if type(self).plates is Findings.plates else self.plates
             try:
                 offered = offer_plates(cores, draw) if cores else []
-            finally:
-                # While the other cores save figures, and even if one could not be drawn.
-                self._write_data(folder)
-                files.write_json(folder / "summary.json", self.summary)
+            except Exception:
+                # The numbers outlast a figure that cannot be drawn. Ctrl-C does not wait for them.
+                self._write_numbers(folder)
+                raise
+            self._write_numbers(folder)  # Meanwhile the other cores save the figures.
             plates, images = [plate for plate, _ in offered], collect_images(offered)
         for name, image in images.items():
             files.write_atomically(folder / "figures" / name, image)
@@ -135,6 +137,10 @@ class Findings(tables.Printable):
         )
         files.write_atomically(folder / "report.html", page)
         return [folder / "figures" / name for name in images]
+
+    def _write_numbers(self, folder: Path) -> None:
+        self._write_data(folder)
+        files.write_json(folder / "summary.json", self.summary)
 
     def renderables(self) -> Iterator[Any]:
         metrics = self.summary["metrics"]

@@ -47,7 +47,7 @@ def sweep_plates(metrics: xr.Dataset, keys: list[str], headline: Sequence[str]) 
     names = [str(name) for name, values in metrics.items() if set(values.dims) <= {"animal", *keys}]
     names = [name for name in names if metrics[name].notnull().any()]
     names.sort(key=lambda name: headline.index(name) if name in headline else len(headline))
-    constant = [n for n in names if n not in headline and metrics[n].min() == metrics[n].max()]
+    constant = [n for n in names if n not in headline and _is_constant(metrics[n])]
     if constant == names:
         constant = []
     names = [name for name in names if name not in constant]
@@ -66,6 +66,11 @@ def sweep_plates(metrics: xr.Dataset, keys: list[str], headline: Sequence[str]) 
     if constant:
         caption += f" Left out, since they are the same throughout: {', '.join(constant)}."
     yield Plate("sweep", caption, figure)
+
+
+def _is_constant(values: xr.DataArray) -> bool:
+    """A metric that is missing anywhere is not, since its panel shows where it has a value."""
+    return bool(values.min(skipna=False) == values.max(skipna=False))
 
 
 def _tick(value: float, _position: float | None = None) -> str:

@@ -40,7 +40,7 @@ def metrics_csv(metrics: xr.Dataset) -> str:
     """One row for each value of each metric, with a column for each dimension that any has."""
     measured = {name: each for name, each in metrics.items() if "about" in each.attrs}
     dims = dict.fromkeys(d for each in measured.values() for d in each.dims)
-    labels = {d: metrics[d].to_numpy().astype(object) for d in dims}
+    labels = {d: metrics[d].to_index().tolist() for d in dims}
     rows = []
     for name, each in measured.items():
         values, unit = each.to_numpy(), each.attrs.get("unit", "")

@@ -77,7 +77,11 @@ def to_csv(table: pd.DataFrame) -> str:
         risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if risky else value
 
-    words = {name: table[name].map(inert) for name in table.select_dtypes(exclude="number")}
+    def inert_column(column: pd.Series) -> pd.Series:
+        # `map` would turn whole numbers that have gaps between them into floats.
+        return column if pd.api.types.infer_dtype(column) == "integer" else column.map(inert)
+
+    words = {name: inert_column(table[name]) for name in table.select_dtypes(exclude="number")}
     return str(table.assign(**words).rename(columns=inert).to_csv(index=False))
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import warnings
+from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
@@ -101,8 +102,8 @@ def test_findings_are_the_same_with_a_worker_that_shares_their_analysis(
 def test_a_command_hides_dask_only_where_nothing_can_need_it(
     arguments, plugins, hidden, monkeypatch
 ):
-    monkeypatch.delitem(sys.modules, "dask", raising=False)
+    monkeypatch.setitem(sys.modules, "dask", import_module("dask"))  # To be put back afterwards.
+    del sys.modules["dask"]
     monkeypatch.setattr(early.plugins, "studies", lambda: plugins)
-    with early.unused_dask_hidden(arguments):
-        assert (find_spec("dask") is None) == hidden
-    assert find_spec("dask")
+    early.hide_unused_dask(arguments)
+    assert (find_spec("dask") is None) == hidden
