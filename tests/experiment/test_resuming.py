@@ -104,10 +104,16 @@ def test_an_interrupted_run_resumes_exactly(tmp_path, unbroken, how):
 
 
 def test_a_killed_simulation_fails_the_run(tmp_path, unbroken):
+    def kill_until_it_ends():
+        # An animal's simulation may finish just before it is killed. Then the next one is.
+        for simulation in children(process, "network"):
+            with suppress(psutil.NoSuchProcess):
+                simulation.kill()
+        return has_ended(process)
+
     with started(command(tmp_path, "--jobs", 1), stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: any(tmp_path.rglob("*.npz")))
-        for simulation in wait_for(lambda: children(process, "network")):
-            simulation.kill()
+        wait_for(kill_until_it_ends)
         assert "cut short" in process.communicate()[1]
         assert process.returncode == 1
     resumes(tmp_path, unbroken)
