@@ -1,4 +1,4 @@
-from piriform_drift.cli import entry_point
+from piriform_drift.cli import main
 
 if __name__ == "__main__":
-    entry_point()
+    main()

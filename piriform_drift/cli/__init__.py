@@ -7,7 +7,7 @@ import sys
 import typer
 
 from piriform_drift import __version__
-from piriform_drift.cli import data, early, fitting, simulate
+from piriform_drift.cli import data, fitting, simulate
 from piriform_drift.errors import InputError, RunError
 
 app = typer.Typer(
@@ -55,9 +55,3 @@ def main() -> None:
             file=sys.stderr,
         )
         sys.exit(1)
-
-
-def entry_point() -> None:
-    """Call `main` in a process that ends with it, and so will not miss a hidden package."""
-    early.hide_unused_dask(sys.argv[1:])
-    main()

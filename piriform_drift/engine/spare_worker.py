@@ -14,8 +14,6 @@ from typing import Any
 def main() -> None:
     """Answer each pickled call on standard input. Any error, or the input's end, ends it."""
     gc.set_threshold(50_000)
-    # As in the command itself. A call that needs dask fails, and is made there.
-    sys.modules["dask"] = None  # type: ignore[assignment]
     with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as replies:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Nothing else may write to them.
         for module in sys.argv[1:]:

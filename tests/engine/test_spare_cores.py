@@ -2,10 +2,7 @@
 
 import logging
 import os
-import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 
 import numpy as np
 import psutil
@@ -93,17 +90,3 @@ def test_findings_are_the_same_with_a_worker_that_shares_their_analysis(
         shared = write(tmp_path / "shared", figures=True)
     assert answers and all(answers)
     assert shared == write(tmp_path / "alone", figures=False)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "plugins", "hidden"),
-    [([], {}, True), (["--scheduler=there"], {}, False), ([], {"theirs": None}, False)],
-)
-def test_a_command_hides_dask_only_where_nothing_can_need_it(
-    arguments, plugins, hidden, monkeypatch
-):
-    monkeypatch.setitem(sys.modules, "dask", import_module("dask"))  # To be put back afterwards.
-    del sys.modules["dask"]
-    monkeypatch.setattr(early.plugins, "studies", lambda: plugins)
-    early.hide_unused_dask(arguments)
-    assert (find_spec("dask") is None) == hidden
