@@ -76,8 +76,8 @@ COMMANDS: dict[str, tuple[Callable[[Version], Cost], int]] = {
     "analyze": (analyze, 3),
     "smallest": (lambda version: version.compiled(SMALLEST, ""), 3),
     "edited": (edited_equation, 3),
-    # These two take minutes, so they get one animal for each of two cores.
-    "attractor": (lambda version: version.into_new_folder("run attractor --animals 2"), 1),
+    # These two take minutes. Each of the two cohorts gets one animal.
+    "attractor": (lambda version: version.into_new_folder("run attractor"), 1),
     "cohorts": (lambda version: version.compiled("run cohorts --model piriform --animals 1"), 1),
 }
 

@@ -20,7 +20,9 @@ from piriform_drift.families.piriform.studies.simulation import draw_animal
 TRIALS = 280
 #: The slow references run this many, and their time is scaled up.
 FEW_TRIALS = 16
-REPEATS = 3
+#: A difference of two timings is noisy, so the package and the loop take many turns.
+REPEATS = 9
+LEARNING = {"with STDP": {"stdp": True}}
 RIVALS = {name: {"model": f"piriform-{name}"} for name in ("turnover", "excitability")}
 #: The same model, written so that it takes the paths that a user's text does.
 OTHER_PATHS = {
@@ -61,13 +63,11 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as os.environ["PIRIFORM_DRIFT_CACHE"]:
         cold, _ = cpu_seconds(lambda: [cache.ensure(b) for b in plan.study.blueprints()])
-        product(1, stdp=True, test_days=[0])  # Imports and compiling are not part of an animal.
+        product(1, test_days=[0])  # Imports and compiling are not part of an animal.
         # In turns, so that a change in the machine's load touches all alike.
-        rounds = [
-            (one_more_animal(), hand_written.run(circuit, TRIALS), one_more_animal(stdp=True))
-            for _ in range(REPEATS)
-        ]
-        ours, learning = (statistics.median(each[k] for each in rounds) for k in (0, 2))
+        rounds = [(one_more_animal(), hand_written.run(circuit, TRIALS)) for _ in range(REPEATS)]
+        ratios = sorted(seconds / (run.cpu_per_trial * TRIALS) for seconds, run in rounds)
+        ours = statistics.median(seconds for seconds, _ in rounds)
         loop = sorted((each[1] for each in rounds), key=lambda run: run.cpu_per_trial)[REPEATS // 2]
         plain, plain_build = plain_brian2.run(circuit, FEW_TRIALS)
         references = {"hand-written C++": loop, "plain Brian2": plain}
@@ -75,20 +75,20 @@ def main() -> None:
             references["NEST"] = nest_network.run(circuit, FEW_TRIALS)
 
         other_paths = {}
-        for name, settings in (RIVALS | OTHER_PATHS).items():
+        for name, settings in (LEARNING | RIVALS | OTHER_PATHS).items():
             product(1, test_days=[0], **settings)
             # Each beside the default, since the machine's speed may have changed by now.
             other_paths[name] = ours * one_more_animal(**settings) / one_more_animal()
 
         print(f"CPU seconds for one animal ({TRIALS} trials), and the ratio to the package")
         print(f"  {'piriform_drift':20} {ours:7.2f}")
-        print(f"  {'with STDP':20} {learning:7.2f} {learning / ours:6.2f}")
         for name, seconds in other_paths.items():
             print(f"  {name:20} {seconds:7.2f} {seconds / ours:6.2f}")
         for name, outcome in references.items():
             seconds = outcome.cpu_per_trial * TRIALS
             print(f"  {name:20} {seconds:7.2f} {seconds / ours:6.2f}")
         print(f"Package over hand-written loop: {ours / (loop.cpu_per_trial * TRIALS):.2f}")
+        print(f"  Round by round: {', '.join(f'{ratio:.2f}' for ratio in ratios)}")
         print(f"Cold build, CPU seconds: {cold:.1f}, against {plain_build:.1f} for plain Brian2.")
 
         print("Rates in Hz, reference/package: pyramidal, FFIN, FBIN; each baseline, then odor")

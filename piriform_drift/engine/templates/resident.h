@@ -6,10 +6,12 @@
 #include <set>
 {% endif %}
 
+// Long arrays get five cache lines more. Those of 1000 cells would else lie exactly a page apart,
+// and compete for the same places in the processor's cache.
 namespace brian {
 {% for array in arrays %}
 {% if array.kind == 'fixed' %}
-alignas(64) static {{array.ctype}} {{array.symbol}}[runtime::padded({{array.size}} + 1)];
+alignas(64) static {{array.ctype}} {{array.symbol}}[runtime::padded({{array.size}} + 1){{' + 80' if array.size >= 512}}];
 const int _num_{{array.symbol}} = {{array.size}};
 {% elif array.kind == 'dynamic' %}
 static std::vector<{{array.ctype}}> {{array.symbol}};

@@ -221,13 +221,13 @@ struct Rows {
         }
         version = wiring_version;
     }
-};
 
-template <class Index>
-__attribute__((noinline, cold)) void copy_as(std::vector<Index> &copy, const std::vector<int32_t> &cells) {
-    copy.resize(cells.size());
-    for (size_t k = 0; k < cells.size(); k++) copy[k] = cells[k];
-}
+    template <class Index>
+    __attribute__((noinline, cold)) void copy_in_order(std::vector<Index> &copy, const std::vector<int32_t> &cells) {
+        copy.resize(cells.size());
+        for (size_t k = 0; k < cells.size(); k++) copy[k] = cells[order.empty() ? k : order[k]];
+    }
+};
 
 // Replace a square matrix by its exponential: scale it down, sum the series, and square back.
 // The identity is added last. In SI units a matrix may need so many halvings that a rate of decay

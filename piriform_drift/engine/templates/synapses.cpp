@@ -9,10 +9,11 @@
     if ({{get_array_name(owner.variables[pathway.silent_at_zero], access_data=False)}}[0] == 0) return;
     {% endif %}
 
+    {# Stands in for the array of sources or of targets, where the cell is known already. #}
+    struct _Index { size_t cell; size_t operator[](size_t) const { return cell; } };
     {% if owner.all_to_all is defined %}
     {# The builder promises every pair, by source and then by target. Indices then follow from
        the place in the row, and the loop vectorises. #}
-    struct _Index { size_t cell; size_t operator[](size_t) const { return cell; } };
     constexpr size_t _width = {{owner.target | length}};
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
@@ -41,21 +42,26 @@
     }
     {% endfor %}
     {% else %}
+    {% set _forward = pathway.prepost == 'pre' %}
+    {% set _own, _other = ('_synaptic_pre', '_synaptic_post') if _forward else ('_synaptic_post', '_synaptic_pre') %}
     static runtime::Rows _rows;
-    {# Short copies of the targets' indices take less of the processor's cache. #}
-    static std::vector<{{'uint16_t' if owner.target.stop <= 65536 else 'int32_t'}}> _targets;
+    {# The cells at the synapses' other ends. A short copy, in the order of the walk, takes less
+       of the processor's cache. #}
+    static std::vector<{{'uint16_t' if (owner.target if _forward else owner.source).stop <= 65536 else 'int32_t'}}> _partners;
     if (_rows.version != runtime::wiring_version) {
-        _rows.index({{get_array_name(pathway.synapse_sources, access_data=False)}}, {{events.size - 1}});
-        runtime::copy_as(_targets, {{get_array_name(variables['_synaptic_post'], access_data=False)}});
+        _rows.index({{get_array_name(variables[_own], access_data=False)}}, {{events.size - 1}});
+        _rows.copy_in_order(_partners, {{get_array_name(variables[_other], access_data=False)}});
     }
 
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
 
-    const auto _transmit = [&](const size_t _idx) {
-        const auto *const {{_synaptic_post}} = _targets.data();
+    const auto _transmit = [&](const size_t _idx, const size_t _cell, const size_t _partner) {
+        const _Index {{get_array_name(variables[_own])}}{_cell}, {{get_array_name(variables[_other])}}{_partner};
         const size_t _vectorisation_idx = _idx;
-        {{vector_code|autoindent}}
+        {
+            {{vector_code|autoindent}}
+        }
     };
     const int32_t *const _first = _rows.first.data(), *const _order = _rows.order.data();
     const bool _sorted = _rows.order.empty();
@@ -63,9 +69,9 @@
         const int _cell = {{_events}}[_event];
         const size_t _start = _first[_cell], _stop = _first[_cell + 1];
         if (_sorted)
-            for (size_t _k = _start; _k < _stop; _k++) _transmit(_k);
+            for (size_t _k = _start; _k < _stop; _k++) _transmit(_k, _cell, _partners[_k]);
         else
-            for (size_t _k = _start; _k < _stop; _k++) _transmit(_order[_k]);
+            for (size_t _k = _start; _k < _stop; _k++) _transmit(_order[_k], _cell, _partners[_k]);
     }
     {% endif %}
 {% endblock %}
