@@ -19,6 +19,8 @@ from benchmarks.timing import Cost, cost_of
 
 RELEASE = "58622dd"
 ROOT = Path(__file__).resolve().parents[1]
+#: The installed command, as users call it. PYTHONPATH chooses the tree that it imports.
+PROGRAM = Path(sys.executable).with_name("piriform-drift")
 SHORT = "--animals 1 --no-figures --set odors=2 --set trials=2 --set test_days=[0,8]"
 SMALLEST = f"run schoonover --model piriform-small {SHORT} --set primary_cells=false"
 
@@ -36,8 +38,7 @@ class Version:
         with patch.dict(os.environ, places):
             # An installed package has its bytecode, and does not compile it for each command.
             os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-            # Without -P, the package in the working folder would be the one that runs.
-            return cost_of([sys.executable, "-P", "-m", "piriform_drift", *words.split(), *more])
+            return cost_of([PROGRAM, *words.split(), *more])
 
     def into_new_folder(self, words: str, *more: object) -> Cost:
         shutil.rmtree(self.folder / "out", ignore_errors=True)
