@@ -45,6 +45,11 @@ def one_more_animal(**settings: Any) -> float:
     return (product(3, **settings)[0] - product(1, **settings)[0]) / 2
 
 
+def extra_for_one_animal(**settings: Any) -> float:
+    """CPU time that `settings` add to the default. The two take turns."""
+    return statistics.median(product(1, **settings)[0] - product(1)[0] for _ in range(5))
+
+
 def agrees(name: str, rates: np.ndarray, **settings: Any) -> bool:
     """Compare with the package on the same wiring, weights and odors."""
     frozen = {"model.drift.rule": "none", "test_days": [0]}
@@ -77,8 +82,7 @@ def main() -> None:
         other_paths = {}
         for name, settings in (LEARNING | RIVALS | OTHER_PATHS).items():
             product(1, test_days=[0], **settings)
-            # Each beside the default, since the machine's speed may have changed by now.
-            other_paths[name] = ours * one_more_animal(**settings) / one_more_animal()
+            other_paths[name] = ours + extra_for_one_animal(**settings)
 
         print(f"CPU seconds for one animal ({TRIALS} trials), and the ratio to the package")
         print(f"  {'piriform_drift':20} {ours:7.2f}")
