@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
+from threadpoolctl import threadpool_limits
 
 import piriform_drift as drift
 from piriform_drift.analysis.walks import LevyWalk, walk
@@ -201,6 +202,14 @@ def test_grid_cells_follow_eq_28_and_reduction_keeps_similarities():
     reduced = track.environment.stimuli
     assert reduced.shape[1] < 30
     assert_allclose(reduced @ reduced.T, whole.stimuli @ whole.stimuli.T)
+
+
+def test_the_stimuli_are_the_same_on_any_number_of_cores():
+    def stimuli_with(threads):
+        with threadpool_limits(threads):
+            return study("track").environment.stimuli
+
+    assert np.array_equal(stimuli_with(1), stimuli_with(2))
 
 
 @given(st.floats(0, 0.7), st.floats(0, 0.005))

@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, TypeVar
 import numpy as np
 import xarray as xr
 from pydantic import Field
+from threadpoolctl import threadpool_limits
 
 from piriform_drift.analysis.tuning import has_positions, tuning_metrics
 from piriform_drift.definitions.schema import Count, Positive
@@ -55,9 +56,11 @@ class FieldStudy(SimilarityStudy[P]):
 
     @cached_property
     def environment(self) -> Environment:
-        whole = self.build_environment()
         reduces = self.protocol.reduce_inputs and self.model.learning.is_isotropic
-        return whole.reduced() if reduces else whole
+        # BLAS rounds by its number of threads, and learning would amplify the difference.
+        with threadpool_limits(1):
+            whole = self.build_environment()
+            return whole.reduced() if reduces else whole
 
     def check(self) -> None:
         super().check()
