@@ -41,8 +41,8 @@ def product(animals: int, **settings: Any) -> tuple[float, Any]:
         return cpu_seconds(lambda: drift.run("schoonover", out, settings=settings, **options))
 
 
-def one_more_animal(**settings: Any) -> float:
-    return (product(3, **settings)[0] - product(1, **settings)[0]) / 2
+def one_more_animal() -> float:
+    return (product(3)[0] - product(1)[0]) / 2
 
 
 def extra_for_one_animal(**settings: Any) -> float:
