@@ -10,7 +10,7 @@ from typing import Any
 
 from piriform_drift import _moved
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _moved.install()
 

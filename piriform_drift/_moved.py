@@ -190,6 +190,10 @@ MOVED = {
     "experiment.sentences": "reports.sentences",
     "families.attractor.model.bump_trials.Trials": ".BumpTrials",
     "families.piriform.model.cortex.blueprint": "families.piriform.model.structure.blueprint",
+    "families.piriform.studies.schedule.Span": "families.piriform.studies.spans.Span",
+    "families.piriform.studies.schedule.describe": (
+        "families.piriform.studies.design.describe_calendar"
+    ),
     "families.piriform.model.populations.Population": ".AddedPopulation",
     "families.piriform.model.text.PlasticityText": (
         "families.piriform.model.plasticity_text.PlasticityText"
@@ -208,9 +212,14 @@ MOVED = {
     "fitting.comparison": "fitting.ranking",
     "fitting.comparison.Comparison": ".ModelRanking",
     "fitting.correlations.Intervals": ".LagBins",
+    "fitting.correlations.correlations_of": "_retired.correlations_of",
+    "fitting.correlations.simulated_animal": "_retired.simulated_animal",
+    "fitting.design.as_recorded": "_retired.as_recorded",
+    "fitting.design.simulated_days": "_retired.simulated_days",
     "fitting.fitted.Estimate": ".ParameterEstimate",
-    "fitting.settling": "fitting.burn_in",
+    "fitting.settling": "families.piriform.studies.fit_support",
     "fitting.simulations.Simulation": ".SimulatedPoint",
+    "fitting.simulations.spread_points": "fitting.grid.spread_points",
     "fitting.store": "fitting.simulation_cache",
     "fitting.store.Store": ".SimulationCache",
     "plots.progress": "reports.progress",

@@ -5,9 +5,26 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import cache
 
+_LONGEST_LINE = 800
+
 
 class InputError(ValueError):
     """A file, setting or folder cannot be used as given. The command line exits with 2."""
+
+    _most_lines = 12
+
+    def __str__(self) -> str:
+        # A message may quote what was given, and that can be of any length.
+        lines = [_shortened(line, _LONGEST_LINE) for line in super().__str__().split("\n")]
+        if len(lines) > self._most_lines:
+            lines[self._most_lines - 2 : -1] = ["..."]
+        return "\n".join(lines)
+
+
+class ListOfProblems(InputError):
+    """Several mistakes in one file, a line for each, so that all can be mended in one go."""
+
+    _most_lines = 100
 
 
 class RunError(RuntimeError):
@@ -37,6 +54,21 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     if len(names) > 20:
         names[20:] = ["..."]
     return f"Choose from: {', '.join(names) or 'nothing'}."
+
+
+def brief_repr(value: object) -> str:
+    """Return `value` as a message may quote it: on one line, and short.
+
+    >>> brief_repr(list(range(1000)))
+    '[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 1 ... 992, 993, 994, 995, 996, 997, 998, 999]'
+    """
+    return _shortened(repr(value).replace("\n", " "), 80)
+
+
+def _shortened(text: str, most: int) -> str:
+    return (
+        text if len(text) <= most + 5 else f"{text[: most // 2]} ... {text[-most // 2 :].lstrip()}"
+    )
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:

@@ -2,11 +2,13 @@
 
 import brian2 as b2
 
-from piriform_drift.between_days.rule import TURNOVER_PREFIX, Drift, Turnover
+from piriform_drift.between_days.rule import HAS_RATES, RATES, TURNOVER_PREFIX, Drift, Turnover
 from piriform_drift.engine import brian2_internals as internals
 from piriform_drift.engine.equations import PartReader, declare, in_unit
+from piriform_drift.engine.methods import integrate_in_turn, long_step, only
 from piriform_drift.engine.names import assigned_in, names_in
-from piriform_drift.engine.scope import RANDOM_FUNCTIONS, si_unit
+from piriform_drift.engine.pathways import hold_unless
+from piriform_drift.engine.scope import NAMESPACE, RANDOM_FUNCTIONS, si_unit
 
 _OF_TURNOVER = """
 engine_replaced : boolean
@@ -29,22 +31,48 @@ def build_network(
     update, initial = reader.statements("update", "mu"), reader.initial_values(fixed=["mu"])
     _refuse_shared_changes(reader, update, initial)
 
-    events, on_death = {}, ""
+    equations += reader.declarations() + reader.input_declarations()
+    # Each rule's reader, method and integrated variables. Turnover reads J, and so comes first.
+    rules = [(reader, rule.method, equations.diff_eq_names)]
+
+    events, on_death, own_update = {}, "", ""
     if turnover:
         own = _timeless(PartReader(turnover, {"J": weight, "mu": weight}, TURNOVER_PREFIX))
-        equations += own.equations(prefixed=True) + own.declarations() + b2.Equations(_OF_TURNOVER)
+        own_equations = own.equations(prefixed=True)
+        rules.insert(0, (own, None, own_equations.diff_eq_names))
+        inputs = [
+            each for each in own.input_declarations().values() if each.varname not in equations
+        ]
+        equations += own_equations + own.declarations() + b2.Equations(inputs)
+        equations += b2.Equations(_OF_TURNOVER)
         events["death"] = own.condition("dies")
+        own_update = own.statements("update", ["J", "mu"])
         on_birth = own.statements("on_birth", "mu", per_event=True)
         on_death = "\n".join([_NEW_SYNAPSE, *_start_anew(reader, initial), on_birth])
         own_initial = own.initial_values(fixed=["J", "mu"])
-        _refuse_shared_changes(own, "", own_initial)
+        _refuse_shared_changes(own, own_update, own_initial)
         initial = _shared_first(f"{initial}\n{own_initial}", equations)
 
+    waiting = [
+        name for each, _, names in rules if each.inputs.keys() & set(RATES) for name in names
+    ]
+    if waiting:
+        equations += declare({HAS_RATES: 1}, "shared", "constant")
     clock = b2.Clock(1 * b2.second, name="clock_of_drift")
-    method = rule.method or ["euler", "heun"]
-    group = reader.group(size, equations, method, clock, "weights", events)
+    group = b2.NeuronGroup(
+        size, equations, events=events, clock=clock, namespace=NAMESPACE, name="weights"
+    )
+    steps = [
+        long_step(group, only(group.equations, names), each, method, f"propagator{number}")
+        for number, (each, method, names) in enumerate(rules)
+    ]
+    integrate_in_turn(group, steps)
+    if waiting:
+        hold_unless(group, sorted(waiting), HAS_RATES)
     group.run_regularly(update, when="end", name="update")
     group.run_regularly(initial, when="demand", name="start")
+    if own_update:
+        group.run_regularly(own_update, when="end", order=-1, name="update_of_turnover")
     if turnover:
         group.set_event_schedule("death", when="after_end")
         group.run_on_event("death", on_death, when="after_end", order=1)

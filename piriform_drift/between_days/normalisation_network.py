@@ -4,6 +4,7 @@ import brian2 as b2
 
 from piriform_drift.between_days.rule import Normalisation
 from piriform_drift.engine.equations import PartReader, declare, in_unit
+from piriform_drift.engine.methods import integrate_in_turn, long_step
 from piriform_drift.engine.scope import NAMESPACE
 
 
@@ -15,6 +16,7 @@ def build_network(rule: Normalisation, unit: str, cells: int) -> b2.Network:
         reader.forget(name)
     sums = reader.sums("equations")
     equations = reader.equations(with_sums=True) + reader.declarations()
+    equations += reader.input_declarations()
     equations += declare({"J": weight}) + declare({"mu": weight}, "shared", "constant")
     equations += b2.Equations([each.in_synapse(each.variable) for each in sums])
 
@@ -31,6 +33,9 @@ def build_network(rule: Normalisation, unit: str, cells: int) -> b2.Network:
     synapses = b2.Synapses(
         sources, targets, equations, clock=clock, namespace=NAMESPACE, name="weights"
     )
+    if synapses.state_updater:
+        step = long_step(synapses, synapses.equations, reader, None, "propagator")
+        integrate_in_turn(synapses, [step])
     synapses.connect(i=[0], j=[0])  # A stand-in: each animal brings its own wiring.
     fixed = [*supplied, *(each.written for each in sums)]
     synapses.run_regularly(reader.statements("update", fixed), when="end", name="update")

@@ -5,10 +5,19 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from piriform_drift.definitions.schema import Code, Part, PositiveSeconds
+from piriform_drift.definitions.schema import Code, PositiveSeconds
+from piriform_drift.engine.inputs import PartWithInputs
 
 #: A turnover rule shares a group with the drift rule, and keeps its names apart behind this.
 TURNOVER_PREFIX = "turnover_"
+#: The inputs that have no value until there has been a session.
+RATES = ("rate", "rate_pre", "rate_post")
+#: The switch of the equations that wait for them.
+HAS_RATES = "engine_has_rates"
+
+
+def reads_rates(rule: PartWithInputs | None) -> bool:
+    return bool(rule and rule.inputs.keys() & set(RATES))
 
 
 def _sets(variable: str, text: str) -> bool:
@@ -16,7 +25,7 @@ def _sets(variable: str, text: str) -> bool:
     return bool(re.search(pattern, text))
 
 
-class Drift(Part):
+class Drift(PartWithInputs):
     """Spontaneous change of the weight ``J`` around its mean ``mu``, over days."""
 
     folder: ClassVar[str] = "drift"
@@ -76,14 +85,17 @@ class Excitability(Drift):
         return self
 
 
-class Turnover(Part):
+class Turnover(PartWithInputs):
     """When a synapse of weight ``J`` dies, so that its target gains one from another source."""
 
     folder: ClassVar[str] = "turnover"
     chosen_by_rule: ClassVar[bool] = True
+    added: ClassVar[tuple[str, ...]] = ("update",)
 
     #: Variables of each synapse. The synapse that replaces it inherits them.
     equations: str = ""
+    #: Statements that advance those variables by ``dt``.
+    update: str = ""
     #: The condition for dying within a step of ``dt``.
     dies: str = ""
     #: Statements that run once the new synapse has its weight.
@@ -94,7 +106,9 @@ class Turnover(Part):
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:
-        if self.frozen and (self.parameters or self.equations.strip() or self.on_birth.strip()):
+        if self.frozen and (
+            self.parameters or (self.equations + self.update + self.on_birth).strip()
+        ):
             raise ValueError(
                 f"{self.written_in()}: under this turnover rule no synapse ever dies. Give it the "
                 "condition 'dies', or let it extend a rule such as random."
@@ -106,14 +120,14 @@ class Turnover(Part):
         return not self.dies.strip()
 
 
-class Normalisation(Part):
+class Normalisation(PartWithInputs):
     """A change of each weight ``J`` that depends on sums over a cell's synapses."""
 
     folder: ClassVar[str] = "normalisation"
     chosen_by_rule: ClassVar[bool] = True
     taken_names: ClassVar[str] = r"sum_\w*"
 
-    #: Summed variables, such as ``total_post = J / mu : 1 (summed)``.
+    #: Summed variables, such as ``total_post = J / mu : 1 (summed)``, and those of each synapse.
     equations: str = ""
     update: str = ""
     #: The longest time between two updates.

@@ -1,13 +1,20 @@
 """Spontaneous change of weights between days, under any drift rule."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from piriform_drift.between_days.rule import TURNOVER_PREFIX, Drift, Turnover
+from piriform_drift.between_days.rule import (
+    HAS_RATES,
+    TURNOVER_PREFIX,
+    Drift,
+    Turnover,
+    reads_rates,
+)
 from piriform_drift.engine import Blueprint, Simulation
 
 # Weights pass through the binary in blocks, so that one binary serves any number of them.
@@ -22,8 +29,15 @@ class DriftingWeights:
     variables: dict[str, np.ndarray]
     #: Under turnover, each synapse's present source. A new synapse takes the dead one's place.
     sources: np.ndarray | None = None
-    #: The synapses' variables in the spiking network, which only its sessions change.
+    #: The variables that the synapses or cells have in the spiking network, each morning.
     state: dict[str, np.ndarray] = field(default_factory=dict)
+    #: The variables of the normalisation rule.
+    normalised: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Each cell's rate and signals, as means over the latest session, by the rules' names for them.
+    activity: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Seconds since the first session began: now, and at the end of the latest that moved `state`.
+    time: float = 0
+    evening: float = 0
 
     @property
     def values(self) -> np.ndarray:
@@ -31,6 +45,11 @@ class DriftingWeights:
 
     def with_values(self, values: np.ndarray) -> "DriftingWeights":
         return replace(self, variables=self.variables | {"J": values})
+
+    def with_replaced(self, replaced: np.ndarray) -> "DriftingWeights":
+        if _REPLACED not in self.variables:
+            return self
+        return replace(self, variables=self.variables | {_REPLACED: replaced})
 
     @property
     def replaced(self) -> np.ndarray:
@@ -65,17 +84,23 @@ class DriftSimulation:
     def __init__(
         self, rule: Drift, unit: str = "volt", turnover: Turnover | None = None, spread: float = 0
     ) -> None:
-        self.rule = rule
-        self._step = min(
-            [each.step for each in (rule, turnover) if each and not each.frozen] or [0]
-        )
+        self.rule, self._turnover = rule, turnover
+        rules = [each for each in (rule, turnover) if each and not each.frozen]
+        #: The longest step, or 0 if nothing changes.
+        self.step = min([each.step for each in rules] or [0])
+        self._inputs = {given.in_code for each in rules for given in each.inputs.values()}
         self._advice = f"Check the {rule.folder}{' and the turnover' if turnover else ''} rule."
         self._simulation = next(map(Simulation, drift_blueprints(rule, unit, turnover)), None)
+        self.set_parameters(rule, turnover)
+        if self._simulation and turnover:
+            self._simulation["weights.engine_log_sd"] = math.sqrt(math.log1p(spread**2))
+
+    def set_parameters(self, rule: Drift, turnover: Turnover | None = None) -> None:
+        """Take the values of the parameters from other versions of the same rules."""
         if self._simulation:
             self._simulation.set_parameters("weights", rule)
         if self._simulation and turnover:
             self._simulation.set_parameters("weights", turnover, TURNOVER_PREFIX)
-            self._simulation["weights.engine_log_sd"] = math.sqrt(math.log1p(spread**2))
 
     def __enter__(self) -> Self:
         return self
@@ -84,34 +109,61 @@ class DriftSimulation:
         if self._simulation:
             self._simulation.__exit__()
 
-    def start(self, values: np.ndarray, means: ArrayLike, seed: int) -> DriftingWeights:
+    def start(
+        self, values: np.ndarray, means: ArrayLike, seed: int, inputs: Mapping[str, np.ndarray] = {}
+    ) -> DriftingWeights:
         """Return weights with the rule's own variables at their initial values."""
         variables = {"J": np.asarray(values, float), "mu": np.broadcast_to(means, len(values))}
         if not self._simulation:
             return DriftingWeights(variables)
-        for name in sorted(set(self._simulation.variables("weights")) - set(variables)):
+        for name in sorted(
+            set(self._simulation.variables("weights")) - {*variables, *self._inputs}
+        ):
             variables[name] = np.zeros(len(values), self._simulation[f"weights.{name}"].dtype)
-        return self._apply(DriftingWeights(variables), 0, seed)
+        return self._apply(DriftingWeights(variables), 0, seed, inputs)
 
-    def advance(self, weights: DriftingWeights, duration: float, seed: int) -> DriftingWeights:
-        """Return the weights `duration` seconds later."""
-        if _REPLACED in weights.variables:
-            none = np.zeros(len(weights.values), bool)
-            weights = replace(weights, variables=weights.variables | {_REPLACED: none})
+    def advance(
+        self,
+        weights: DriftingWeights,
+        duration: float,
+        seed: int,
+        inputs: Mapping[str, np.ndarray] = {},
+    ) -> DriftingWeights:
+        """Return the weights `duration` seconds later.
+
+        `inputs` go by their names in the code, and one that is left out is zero. But a rule that
+        reads a rate stands still while the weights have no `activity`.
+        """
+        weights = weights.with_replaced(np.zeros(len(weights.values), bool))
         if not self._simulation or duration == 0:
             return weights
-        steps = step_count(duration, self._step)
+        steps = step_count(duration, self.step)
         self._simulation["clock_of_drift.dt"] = duration / steps
-        return self._apply(weights, steps, seed)
+        self._await_rates(bool(weights.activity))
+        return self._apply(weights, steps, seed, inputs)
 
-    def _apply(self, weights: DriftingWeights, steps: int, seed: int) -> DriftingWeights:
+    def _await_rates(self, has_rates: bool) -> None:
         simulation = self._simulation
+        assert simulation
+        runners = ["update"] if reads_rates(self.rule) else []
+        if reads_rates(self._turnover):
+            runners += ["update_of_turnover", "weights_death_resetter"]
+        for runner in filter(simulation.has_runner, runners):
+            simulation.activate(runner, has_rates)
+        if f"weights.{HAS_RATES}" in simulation:
+            simulation[f"weights.{HAS_RATES}"] = has_rates
+
+    def _apply(
+        self, weights: DriftingWeights, steps: int, seed: int, inputs: Mapping[str, np.ndarray]
+    ) -> DriftingWeights:
+        simulation, count = self._simulation, len(weights.values)
         assert simulation
         simulation.seed(seed)
         changed = {name: old.copy() for name, old in weights.variables.items() if name != "mu"}
-        for start in range(0, len(weights.values), _BLOCK):
+        given = {name: np.broadcast_to(inputs.get(name, 0), count) for name in self._inputs}
+        for start in range(0, count, _BLOCK):
             block = slice(start, start + _BLOCK)
-            for name, values in weights.variables.items():
+            for name, values in (weights.variables | given).items():
                 simulation[f"weights.{name}"] = np.resize(values[block], _BLOCK)
             simulation.rewind()
             if steps:

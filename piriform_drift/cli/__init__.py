@@ -1,5 +1,6 @@
 """The command line: a thin layer over the public functions."""
 
+import atexit
 import gc
 import logging
 import sys
@@ -41,6 +42,7 @@ def main() -> None:
     """Exit with 0 on success, 2 for bad input and 1 for a failed run."""
     # By default a sixth of the time for imports and figures goes into looking for garbage.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # Nor need Python look for any as it ends.
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     logging.getLogger("piriform_drift").addHandler(handler)

@@ -1,6 +1,8 @@
 """Commands about models, protocols and runs."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,6 +34,21 @@ def _changes(assignments: list[str] | None, sweeps: list[str] | None) -> dict[st
     if len(grid) < len(sweeps or []):
         raise InputError("A key is swept twice. Give all its values in one --sweep.")
     return {"settings": settings, "sweep": grid or None}
+
+
+@contextmanager
+def _without_dask(scheduler: str | None) -> Iterator[None]:
+    """Hide dask unless it may be needed. xarray would import it, which takes half a second."""
+    from piriform_drift.definitions import plugins
+
+    needed = scheduler is not None or plugins.studies() or "dask" in sys.modules
+    hidden = [] if needed else ["dask", "distributed"]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 @commands.command("list")
@@ -78,7 +95,8 @@ def run(
     options = {"animals": animals, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     try:
         changes = _changes(assignments, sweep)
-        result = api.run(protocol, out, model=model, figures=figures, **options, **changes)
+        with _without_dask(scheduler):
+            result = api.run(protocol, out, model=model, figures=figures, **options, **changes)
     except KeyboardInterrupt:
         print("Stopped. The same command resumes the run.", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -97,10 +97,16 @@ def _is_bare_equations(node: Node) -> bool:
 
 
 def plain_value(value: Any) -> Any:
-    """Turn NumPy values, paths and Brian2 quantities into what a TOML file would hold."""
-    if hasattr(value, "dim") and np.ndim(value) == 0:
-        unit = si_text(Quantity(1.0, tuple(map(value.dim.get_dimension, BASE_UNITS))))
-        return f"{float(value)!r}*{unit}".removesuffix("*1")
+    """Turn NumPy's, SciPy's and Brian2's objects, and paths, into what a TOML file would hold."""
+    if hasattr(value, "dim") and isinstance(value, np.ndarray | np.generic):
+        unit = si_text(Quantity(1.0, tuple(map(value.dim.get_dimension, BASE_UNITS))))  # type: ignore[union-attr]
+        if np.ndim(value) == 0:
+            return f"{float(value)!r}*{unit}".removesuffix("*1")
+        return {"values": np.asarray(value).tolist(), "unit": unit}
+    if hasattr(value, "diff_eq_names"):
+        return "\n".join(map(_equation_as_text, value.values()))
+    if hasattr(value, "toarray"):
+        value = value.toarray()
     match value:
         case np.ndarray() | np.generic():
             return value.tolist()
@@ -111,6 +117,26 @@ def plain_value(value: Any) -> Any:
         case list() | tuple() | range():
             return [plain_value(item) for item in value]
     return value
+
+
+def _equation_as_text(equation: Any) -> str:
+    """Write one of Brian2's ``Equations``. Brian2's own text has units that it cannot read."""
+    import brian2  # Whoever has the equations has imported it.
+
+    left = f"d{equation.varname}/dt" if equation.type.startswith("diff") else equation.varname
+    right = f" = {equation.expr.code}" if equation.expr else ""
+    unit = "1" if equation.dim.is_dimensionless else repr(brian2.get_unit(equation.dim))
+    # Brian2 would take brackets in a unit for flags.
+    unit = re.sub(r"\((\w+ \*\* \S+)\)", r"\1", unit)
+    if "(" in unit:
+        powers = zip(
+            ("metre", "kilogram", "second", "amp", "kelvin", "mole"), BASE_UNITS, strict=True
+        )
+        unit = "*".join(
+            f"{x}**{p:g}" for x, base in powers if (p := equation.dim.get_dimension(base))
+        )
+    flags = f" ({', '.join(equation.flags)})" if equation.flags else ""
+    return f"{left}{right} : {unit if equation.var_type == 'float' else equation.var_type}{flags}"
 
 
 def settable(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Entry]]:

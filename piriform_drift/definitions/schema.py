@@ -121,6 +121,8 @@ class Part(Definition):
     ranges: dict[str, str] = {}
     #: Formulas for parameters, where `ranges` names other quantities in their place.
     from_ranges: dict[str, str] = {}
+    #: The one of `ranges` that only stretches time, so that a fit need not simulate its values.
+    fit_timescale: str = ""
     #: Where each piece of text was written, for error messages.
     origins: dict[str, InstanceOf[Origin]] = Field(default={}, repr=False)
 
@@ -147,6 +149,9 @@ class Part(Definition):
             raise ValueError(f"{self.locate(f'limits.{name}')}: '{name}' is not a parameter.")
         for name in self.from_ranges.keys() - self.parameters.keys():
             raise ValueError(f"{self.locate(f'from_ranges.{name}')}: '{name}' is not a parameter.")
+        if self.fit_timescale and self.fit_timescale not in self.ranges:
+            where = self.locate("fit_timescale")
+            raise ValueError(f"{where}: '{self.fit_timescale}' is not among the [ranges].")
         for name, quantity in self.parameters.items():
             limits = self.limits.get(name) or assumed_limits(name, quantity)
             try:
@@ -174,7 +179,7 @@ class Part(Definition):
             origin.name
             for key, origin in self.origins.items()
             if origin.name != "default"
-            and not key.startswith(("limits.", "ranges.", "from_ranges."))
+            and not key.startswith(("limits.", "ranges.", "from_ranges.", "fit_timescale"))
         ]
         return written[-1] if written else self.folder
 

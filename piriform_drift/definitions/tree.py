@@ -15,11 +15,12 @@ from piriform_drift.definitions.formulas import is_quantity
 from piriform_drift.definitions.schema import DataFile, Definition, Part
 from piriform_drift.definitions.text import Origin, read_bytes
 from piriform_drift.definitions.units import with_unit_of
-from piriform_drift.errors import InputError, suggest
+from piriform_drift.definitions.varying import Varying, array_file
+from piriform_drift.errors import InputError, brief_repr, suggest
 
 FORMAT_VERSION = 1
 #: The keys by which a part describes itself. They change no result.
-DECLARATIONS = ("kind", "limits", "ranges", "from_ranges")
+DECLARATIONS = ("kind", "limits", "ranges", "from_ranges", "fit_timescale")
 _LARGEST_DATA_FILE = 2**28
 
 
@@ -94,7 +95,9 @@ def follow(entry: Entry, folder: str) -> Tree:
     """Read what an entry refers to: a preset, a file, or TOML given as a string."""
     reference = entry.value
     if not isinstance(reference, str | Path):
-        raise InputError(f"{entry.origin.name}: expected a name or a file, not {reference!r}.")
+        raise InputError(
+            f"{entry.origin.name}: expected a name or a file, not {brief_repr(reference)}."
+        )
     if isinstance(reference, str) and is_toml_text(reference):
         return read(Origin(f"the text given for {entry.origin.name}", reference))
     try:
@@ -130,6 +133,8 @@ def unwrap(annotation: Any) -> Any:
         return unwrap(get_args(annotation)[0])
     if get_origin(annotation) in (Union, types.UnionType):
         options = [option for option in get_args(annotation) if option is not type(None)]
+        if Varying in map(unwrap, options):
+            return Varying  # Only as that can it be a table.
         return unwrap(options[0]) if len(options) == 1 else annotation
     return annotation
 
@@ -152,7 +157,19 @@ def expand(node: Node, kind: Any, base: Node | None = None) -> Node:
     """
     if is_a(kind, Part):
         return _expand_part(node, kind, base)
+    if kind is DataFile and isinstance(node, Tree) and "unit" in node:
+        where = next(node.entries())[1].origin.name
+        raise InputError(f"{where}: this array takes plain numbers. Divide it by its unit.")
+    if kind is Varying and isinstance(node, Entry) and isinstance(node.value, list):
+        node = Tree({"values": node})
+    if kind is Varying and isinstance(node, Tree) and "values" in node:
+        base = None  # The unit of earlier values is not theirs.
     if isinstance(node, Entry):
+        if kind is DataFile and isinstance(node.value, list):
+            try:
+                return replace(node, value=array_file(node.value))
+            except InputError as error:
+                raise InputError(f"{node.origin.name}: {error}.") from None
         if kind is DataFile and isinstance(node.value, str | Path):
             path = presets.resolve_path(str(node.value), node.origin.path)
             return replace(node, value=DataFile(path.name, read_bytes(path, _LARGEST_DATA_FILE)))

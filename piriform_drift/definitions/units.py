@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from piriform_drift.errors import InputError, suggest
+from piriform_drift.errors import InputError, brief_repr, suggest
 
 #: Exponents of the SI base units, in this order.
 BASE_UNITS = ("m", "kg", "s", "A", "K", "mol")
@@ -97,16 +97,21 @@ def parse_quantity(text: object, names: Mapping[str, Quantity] = {}) -> Quantity
     if isinstance(text, Quantity):
         return text
     if isinstance(text, bool) or not isinstance(text, str | int | float | np.number):
-        raise InputError(f"expected a quantity such as '15 ms', not {text!r}")
+        advice = ""
+        if isinstance(text, list) or (isinstance(text, dict) and "values" in text):
+            advice = ". Values that differ between cells go into their population's table per_cell"
+        raise InputError(f"expected a quantity such as '15 ms', not {brief_repr(text)}{advice}")
     expression = str(text).translate(_TYPOGRAPHY).replace("^", "**").strip()
     expression = re.sub(rf"^([-+]?(?>{_NUMBER}))\s*(?=[A-Za-z])", r"\1*", expression)
     try:
         quantity = _evaluate(ast.parse(multiply_units(expression), mode="eval").body, names)
     except InputError:
         raise
-    except (SyntaxError, ArithmeticError, ValueError, RecursionError):
+    except (SyntaxError, ArithmeticError, ValueError, RecursionError, MemoryError):
         hint = " Write decimals with a point." if "," in expression else ""
-        raise InputError(f"cannot read {text!r} as a quantity such as '15 ms'.{hint}") from None
+        raise InputError(
+            f"cannot read {brief_repr(text)} as a quantity such as '15 ms'.{hint}"
+        ) from None
     if not isinstance(quantity.value, float) or not math.isfinite(quantity.value):
         raise InputError(f"{text!r} is not a finite number")
     # Rounding makes 0.015 s and 15 ms the same number.
@@ -169,6 +174,14 @@ def si_text(quantity: Quantity) -> str:
         powers[unit] -= power * volts
     units = [u if p == 1 else f"{u}**{p:g}" for u, p in {"V": volts, **powers}.items() if p]
     return "*".join(units) or "1"
+
+
+def unit_symbol(quantity: Quantity) -> str:
+    """Return the SI unit of `quantity` as a label, which is empty for a plain number."""
+    symbols = [
+        name for name in ("V", "A", "S", "Hz") if UNITS[name].dimensions == quantity.dimensions
+    ]
+    return symbols[0] if symbols else si_text(quantity) if any(quantity.dimensions) else ""
 
 
 def in_units_of(example: object, given: object) -> Quantity:

@@ -10,7 +10,7 @@ from piriform_drift.definitions.overrides import settable
 from piriform_drift.definitions.schema import Definition, Protocol
 from piriform_drift.definitions.text import Origin
 from piriform_drift.definitions.tree import Entry, Node, Tree, child_type, is_a, unwrap
-from piriform_drift.errors import InputError, suggest
+from piriform_drift.errors import InputError, brief_repr, suggest
 
 D = TypeVar("D", bound=Definition)
 
@@ -76,7 +76,7 @@ def _explain(error: ErrorDetails, tree: Tree, kind: Any, prefix: str, unknown: s
         .replace("a valid list", "a list, as in [0,8]")
     )
     given = nodes[-1].value if isinstance(nodes[-1], Entry) else error["input"]
-    return f"{where}: {key} {reason[0].lower()}{reason[1:]}, but is {given!r}."
+    return f"{where}: {key} {reason[0].lower()}{reason[1:]}, but is {brief_repr(given)}."
 
 
 def _is_unchosen(part: Tree) -> bool:

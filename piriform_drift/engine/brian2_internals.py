@@ -18,6 +18,7 @@ from brian2.core.variables import (
     AuxiliaryVariable,
     Constant,
     DynamicArrayVariable,
+    Subexpression,
     Variable,
     Variables,
 )
@@ -40,6 +41,7 @@ from brian2.parsing.expressions import is_boolean_expression, parse_expression_d
 from brian2.parsing.sympytools import str_to_sympy, sympy_to_str
 from brian2.stateupdaters.base import StateUpdateMethod, UnsupportedEquationsException
 from brian2.stateupdaters.exact import get_linear_system
+from brian2.stateupdaters.exponential_euler import get_conditionally_linear_system
 from brian2.units.fundamentalunits import get_or_create_dimension, get_unit
 
 __all__ = [
@@ -63,6 +65,7 @@ __all__ = [
     "EquationError",
     "SingleEquation",
     "StateUpdateMethod",
+    "Subexpression",
     "UnsupportedEquationsException",
     "Variable",
     "Variables",
@@ -70,6 +73,7 @@ __all__ = [
     "analyse_identifiers",
     "c_data_type",
     "check_units_statements",
+    "get_conditionally_linear_system",
     "get_linear_system",
     "get_or_create_dimension",
     "get_unit",

@@ -7,7 +7,7 @@ from typing import Any
 import brian2 as b2
 
 from piriform_drift.engine import brian2_internals as internals
-from piriform_drift.engine.equations import PartReader
+from piriform_drift.engine.equations import PartReader, declare
 from piriform_drift.engine.names import assigned_in
 from piriform_drift.engine.propagator import EXACT_METHODS, HELD, LinearSystem
 
@@ -35,6 +35,11 @@ class Cell:
     written_by_synapses: frozenset[str] = frozenset()
     #: The parameters of which each cell has a value of its own.
     per_cell: tuple[str, ...] = ()
+    #: Other parts whose variables the cell holds.
+    guests: tuple[PartReader, ...] = ()
+    #: Differential equations of such parts that are integrated by themselves, before the cell's.
+    #: `equations` only declares their variables.
+    apart: tuple[tuple[PartReader, b2.Equations], ...] = ()
 
     def fitting_method(self) -> Any:
         return self.method or (["euler", "heun"] if self.equations.is_stochastic else "rk4")
@@ -67,7 +72,18 @@ class Cell:
         """The system to solve exactly while the cell is not refractory, if there is one."""
         if not self.prefers_exact:
             return None
-        return LinearSystem.from_equations(self.all_equations, self.constants, self.per_cell)
+        given = [each for part in (self.reader, *self.guests) for each in part.inputs.values()]
+        read = [each for each in given if each.in_code in self.equations.identifiers]
+        constants = self.constants | {each.in_code for each in read if each.shared}
+        inputs = [*self.per_cell, *sorted({each.in_code for each in read} - constants)]
+        undeclared = declare({name: 1 for name in inputs if name not in self.all_equations})
+        return LinearSystem.from_equations(self.all_equations + undeclared, constants, inputs)
+
+    @property
+    def session_equations(self) -> b2.Equations:
+        """The equations, with those that are integrated apart."""
+        apart = {name: eq for _, equations in self.apart for name, eq in equations.items()}
+        return b2.Equations([apart.get(name, eq) for name, eq in self.equations.items()])
 
     def start(self, bookkeeping: str) -> str:
         """Return statements that give every variable its initial value, or else zero.

@@ -9,12 +9,12 @@ Besides Brian2's slots, code can be scheduled in two more:
 ``when="prepare"``
     runs at the start of `Simulation.run`, if any variable was set since it last did.
 
-Synapses get a delay from `pathways.DelayedSpikes` alone, and every clock's step is a multiple of
-the shortest.
+Synapses get a delay from `pathways` alone, and every clock's step is a multiple of the shortest.
 """
 
 import logging
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +22,11 @@ import brian2 as b2
 import numpy as np
 
 from piriform_drift.engine import brian2_internals as internals
+from piriform_drift.engine import rows
 from piriform_drift.engine.blueprint import Blueprint
 from piriform_drift.errors import InputError
 
-_MANIFEST_COLUMNS = ("name", "dtype", "size", "kind", "shared", "role", "unit")
+_MANIFEST_COLUMNS = ("name", "dtype", "size", "kind", "shared", "role", "unit", "lasting")
 _FLOAT_LITERAL = re.compile(r"(?<![\w.])(\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+)(?![\w.])")
 
 
@@ -35,6 +36,21 @@ class Generator(internals.CPPCodeGenerator):
         # One double literal would promote a whole single-precision expression.
         single = b2.prefs.core.default_float_dtype == np.float32
         return _FLOAT_LITERAL.sub(r"\1f", code) if single else code
+
+    def determine_keywords(self) -> dict[str, Any]:
+        keywords: dict[str, Any] = super().determine_keywords()
+        for variable in filter(_is_decaying, rows.arrays_in(self.variables)):
+            pointer, array = (self.get_array_name(variable, data) for data in (True, False))
+            stand_in = f"const runtime::Decaying<{array}> {pointer};"
+            keywords["pointers_lines"] = [
+                stand_in if f" {pointer} =" in line else line for line in keywords["pointers_lines"]
+            ]
+        return keywords
+
+
+def _is_decaying(variable: internals.ArrayVariable) -> bool:
+    """Return whether the binary keeps a variable as stored values and a common scale."""
+    return variable.name in getattr(variable.owner, "engine_decaying", ())
 
 
 def _draws(code: str) -> bool:
@@ -55,7 +71,12 @@ def _may_run_on_padding(variables: dict[str, Any], indices: dict[str, str], code
 class CodeObject(internals.CPPStandaloneCodeObject):
     templater = internals.CPPStandaloneCodeObject.templater.derive(
         "piriform_drift.engine",
-        env_globals={"may_run_on_padding": _may_run_on_padding, "draws": _draws},
+        env_globals={
+            "may_run_on_padding": _may_run_on_padding,
+            "draws": _draws,
+            "is_decaying": _is_decaying,
+            "rows_of": rows.rows_of,
+        },
     )
     generator_class = Generator
 
@@ -63,16 +84,37 @@ class CodeObject(internals.CPPStandaloneCodeObject):
 class ResidentDevice(internals.CPPStandaloneDevice):
     """Writes a project whose binary stays alive between runs."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._walks: dict[str, rows.RowWalk] = {}
+        self._written: dict[str, set[Any]] = {}
+
     def code_object_class(self, codeobj_class: Any = None, fallback_pref: Any = None) -> Any:
         return codeobj_class or CodeObject
 
-    def code_object(self, owner: Any, name: str, *args: Any, **options: Any) -> Any:
-        pathway = (options.get("template_kwds") or {}).get("pathway")
-        if pathway is not None:
-            # Synapses read their source's events directly; there is no queue in between.
+    def code_object(
+        self,
+        owner: Any,
+        name: str,
+        abstract_code: dict[Any, str],
+        variables: dict[str, Any],
+        template_name: str,
+        variable_indices: dict[str, str],
+        **options: Any,
+    ) -> Any:
+        code, keywords = "\n".join(abstract_code.values()), options.get("template_kwds") or {}
+        if (pathway := keywords.get("pathway")) is not None:
+            # Synapses read their source's events directly; Brian2's queue is left out.
             delayed = getattr(pathway, "delayed_events", None)
-            options["template_kwds"]["events"] = delayed or internals.event_list(pathway)
-        return super().code_object(owner, name, *args, **options)
+            events = keywords["events"] = delayed or internals.event_list(pathway)
+            if not (hasattr(pathway.synapses, "all_to_all") or hasattr(pathway, "due_synapses")):
+                walk = rows.RowWalk.of(pathway, events, code, variables, variable_indices)
+                self._walks[pathway.name], keywords["adds_to"] = walk, walk.adds_to
+        code_object = super().code_object(
+            owner, name, abstract_code, variables, template_name, variable_indices, **options
+        )
+        self._written[code_object.name] = rows.written_by(code, variables)
+        return code_object
 
     def describe(self, network: b2.Network) -> None:
         """Generate the code of `network`, and list what the binary will hold."""
@@ -93,6 +135,9 @@ class ResidentDevice(internals.CPPStandaloneDevice):
             raise InputError(f"A step of {clock.dt} is no multiple of {self.dt * b2.second}.")
         return steps
 
+    def _numbers_of(self, variables: Collection[internals.ArrayVariable]) -> list[int]:
+        return [number for number, each in enumerate(self.arrays) if each in variables]
+
     def generate_objects_source(self, writer: Any, *unused: Any) -> None:
         self.table = [self._array(variable) for variable in self.arrays]
         declared = {array["symbol"] for array in self.table}
@@ -110,9 +155,15 @@ class ResidentDevice(internals.CPPStandaloneDevice):
             code_objects=self.code_objects.values(),
             code_objects_of=internals.code_objects_of,
             array_name=self.get_array_name,
+            real=internals.c_data_type(b2.prefs.core.default_float_dtype),
+            decaying=[self.get_array_name(each) for each in self.arrays if _is_decaying(each)],
+            wiring=[x for x in self.arrays if x.name in ("_synaptic_pre", "_synaptic_post")],
+            numbers_of=self._numbers_of,
+            **rows.schedule(self.runners, self._walks, self._written),
         )
         writer.write("resident.h", source)
-        writer.write("runtime.h", templates.loader.get_source(templates, "runtime.h")[0])
+        for header in ("runtime.h", "rows.h"):
+            writer.write(header, templates.loader.get_source(templates, header)[0])
 
     def _array(self, variable: internals.ArrayVariable) -> dict[str, Any]:
         symbol = self.get_array_name(variable, access_data=False)
@@ -124,9 +175,10 @@ class ResidentDevice(internals.CPPStandaloneDevice):
         if kind == "dynamic" and not internals.starts_filled(self, variable):
             size = 0
         row = _row(name, symbol, variable.dtype, size, kind)
-        if kind == "table" and not variable.dim.is_dimensionless:
+        if not variable.dim.is_dimensionless:
             row["unit"] = str(internals.get_unit(variable.dim))
-        return row | {"shared": variable.scalar, "role": _role(variable)}
+        lasting = variable.name in getattr(variable.owner, "engine_lasting", ())
+        return row | {"shared": variable.scalar, "role": _role(variable), "lasting": lasting}
 
 
 def _role(variable: internals.ArrayVariable) -> str:
@@ -148,6 +200,7 @@ def _row(name: str, symbol: str, dtype: Any, size: int, kind: str) -> dict[str, 
         "shared": False,
         "role": "internal",
         "unit": "",
+        "lasting": False,
         **types,
     }
 

@@ -14,12 +14,14 @@ from piriform_drift.engine import syntax
 from piriform_drift.engine.names import code_name, is_taken, names_in
 from piriform_drift.engine.propagator import EXACT_METHODS, integrate_exactly
 from piriform_drift.engine.scope import (
+    LASTING,
     NAMESPACE,
     NOISE,
     PER_STEP,
     RANDOM_FUNCTIONS,
     brief,
     dimensions_of,
+    input_equation,
     unit_name,
     with_units,
 )
@@ -80,6 +82,9 @@ class PartReader(StatementReader):
         own = {name: names.pop(name) for name in per_cell}
         return declare(names, "shared", "constant") + declare(own, "constant")
 
+    def input_declarations(self) -> b2.Equations:
+        return b2.Equations(list(map(input_equation, self.inputs.values())))
+
     def equations(
         self,
         field: str = "equations",
@@ -94,8 +99,8 @@ class PartReader(StatementReader):
 
         The supplied names in `may_define` can be given an equation. With `prefixed`, the
         variables are renamed like the parameters; otherwise only those whose names another part
-        has `taken`. Differential equations may carry `flags`. `with_sums` leaves the summed
-        variables to `sums`.
+        has `taken`. Differential equations may carry `flags`, and other variables too if it is
+        ``lasting``. `with_sums` leaves the summed variables to `sums`.
         """
         units = {**defines, **may_define}
         parsed = []
@@ -108,6 +113,8 @@ class PartReader(StatementReader):
             self._define(name, equation)
             self._own[name] = field, line
             self._offered.discard(name)
+            if LASTING in equation.flags:
+                self.lasting.add(name)
             if name not in units:
                 clashes = prefixed or name in taken or is_taken(self.part, name)
                 self.renamed[name] = code_name(self.part, name, self._prefix if clashes else "")
@@ -231,6 +238,8 @@ class PartReader(StatementReader):
         equation = _parse_line(line)
         name = equation.varname
         allowed = _FLAGS.get(equation.type, flags)
+        if LASTING in flags and equation.type == internals.PARAMETER:
+            allowed += (LASTING,)
         for flag in set(equation.flags) - set(allowed):
             if flag == "linked":
                 raise ValueError("linked variables are not supported")
@@ -266,9 +275,8 @@ class PartReader(StatementReader):
                     raise ValueError(f"a random subexpression needs the flag ({PER_STEP})")
                 internals.str_to_sympy(code, known)  # Refuses rand() - rand().
         name = self.rename(old.varname)
-        return internals.SingleEquation(
-            old.type, name, old.dim, old.var_type, expression, old.flags
-        )
+        flags = [flag for flag in old.flags if flag != LASTING]
+        return internals.SingleEquation(old.type, name, old.dim, old.var_type, expression, flags)
 
 
 def _parse_line(line: str) -> Any:

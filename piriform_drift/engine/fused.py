@@ -22,19 +22,11 @@ _BOOKKEEPING = """
 step_now : integer (shared)
 step_free : integer  # the first step at which the cell integrates again
 step_dt : second (shared)  # dt in the precision of the state
-integrating : 1  # 0 while refractory, else 1; the loop's template keeps it
 spike_count : integer
 """
 _WHERE = b2.Function(np.where, arg_units=[1, 1, 1], return_unit=1)
-# Arithmetic is faster than a choice, but lets an overflow in a refractory cell through. Only
-# single precision, which is there for speed, takes that risk; the run would then stop.
 _WHERE_IN_CPP = """
-static inline double engine_where(double free, double x, double held) {
-    return free > 0 ? x : held;
-}
-static inline float engine_where(float free, float x, float held) {
-    return held + free * (x - held);
-}
+template <class T> static inline T engine_where(bool free, T x, T held) { return free ? x : held; }
 """
 _WHERE.implementations.add_implementation("cpp", _WHERE_IN_CPP, name="engine_where")
 
@@ -87,15 +79,34 @@ def fused_group(cell: Cell, size: int, clock: b2.Clock, name: str) -> tuple[b2.N
     group.contained_objects.remove(group.state_updater)
     group.contained_objects.remove(group.thresholder["spike"])
 
+    decays: dict[str, str] = {}
+    if cell.linear_system:
+        following = cell.linear_system.attach(group)
+        decays = {x: following.pop(x).removesuffix(f"*{x}") for x in _only_decaying(cell)}
+        integration = step_to(following)
+    else:
+        integration = _integration(cell, group)
+    group.add_attribute("engine_decaying")
+    group.engine_decaying = list(decays)
+
     lines = ["step_now = t_in_timesteps"]
     lines += [f"_held_{x} = {x}" for x in cell.held]
-    lines.append(_integration(cell, group))
+    lines.append(integration)
     lines += _each_step(cell)
     # Comparing with the 32-bit copy of the step keeps the loop's vectors full.
     lines.append("_cond = " + re.sub(r"^t_in_timesteps(?= == \w+$)", "step_now", cell.threshold))
-    group.contained_objects.append(_FusedStep(group, "\n".join(lines), bool(cell.held)))
+    group.contained_objects.append(_FusedStep(group, "\n".join(lines), decays))
     group.run_regularly("step_dt = dt", when="prepare", name=f"{name}_prepare")
     return group, f"step_free = {_steps(f'({cell.refractory}) + {internals.NEVER_FIRED}')}"
+
+
+def _only_decaying(cell: Cell) -> list[str]:
+    """Return the variables that a step just multiplies, and whose new values it does not use."""
+    assert cell.linear_system
+    equations, used = cell.all_equations, names_in(f"{cell.threshold}\n{cell.each_step}")
+    if used & equations.subexpr_names:
+        used = used.union(*(equations[name].identifiers for name in equations.subexpr_names))
+    return [x for x in cell.linear_system.undriven() if x not in used and x not in cell.held]
 
 
 def _each_step(cell: Cell) -> list[str]:
@@ -116,7 +127,7 @@ def _each_step(cell: Cell) -> list[str]:
 
 
 def _put_back(name: str) -> str:
-    return f"{name} = engine_where(integrating, {name}, _held_{name})"
+    return f"{name} = engine_where(step_now >= step_free, {name}, _held_{name})"
 
 
 def _steps(duration: str) -> str:
@@ -125,18 +136,18 @@ def _steps(duration: str) -> str:
 
 
 def _integration(cell: Cell, group: b2.NeuronGroup) -> str:
-    """Return the statements that advance the differential equations by one step."""
+    """Return the statements of Brian2's method that advance the equations by one step."""
     if not cell.equations.diff_eq_names:
         return ""
-    if cell.linear_system:
-        return step_to(cell.linear_system.attach(group))
     # Methods with several stages must hold a refractory variable in each. The others would
     # divide by the gate.
     staged = cell.method not in _ONE_STAGE
     gated = _without_flag(cell.all_equations, "integrating*" if staged else "")
-    variables = group.resolve_all(gated.names | gated.identifiers | {"dt"}, {})
+    variables = group.resolve_all((gated.names | gated.identifiers | {"dt"}) - {"integrating"}, {})
+    variables["integrating"] = internals.AuxiliaryVariable("integrating")
     step = cell.reader.integrate(gated, variables, cell.fitting_method())
-    return substitute(step, {"dt": "step_dt"})
+    step = substitute(step, {"dt": "step_dt", "integrating": "_free"})
+    return f"_free = engine_where(step_now >= step_free, 1.0, 0.0)\n{step}"
 
 
 def _without_flag(equations: b2.Equations, gate: str) -> b2.Equations:
@@ -151,7 +162,8 @@ def _without_flag(equations: b2.Equations, gate: str) -> b2.Equations:
 
 
 class _FusedStep(internals.CodeRunner):
-    def __init__(self, group: b2.NeuronGroup, code: str, holds_variables: bool) -> None:
+    def __init__(self, group: b2.NeuronGroup, code: str, decays: dict[str, str]) -> None:
+        """`decays` names the factor of each variable that `code` leaves to its common scale."""
         self.variables = internals.Variables(self)
         self.variables.add_auxiliary_variable("_cond", dtype=bool)
         spikes = internals.spike_list(group)
@@ -164,11 +176,11 @@ class _FusedStep(internals.CodeRunner):
             when="groups",
             name=f"{group.name}_step",
             check_units=False,
-            needed_variables=[spikes.name, "integrating", "step_free"],
+            needed_variables=[spikes.name, "step_free", *decays, *decays.values()],
             template_kwds={
                 "eventspace_variable": spikes,
                 "_uses_refractory": False,
-                "holds_variables": holds_variables,
+                "decays": decays,
                 "unless": f"step_now < _array_{group.name}_step_free[_idx]",
             },
         )

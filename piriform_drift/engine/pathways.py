@@ -1,5 +1,6 @@
 """What synapses may have beyond Brian2's statements: a delay, and equations that can be halted."""
 
+import zlib
 from collections.abc import Collection
 from typing import Any
 
@@ -36,6 +37,34 @@ class DelayedSpikes(internals.CodeRunner):
                 "arrived": variables[arrived],
                 "steps": variables[steps],
                 "now": synapses.clock.variables["timestep"],
+            },
+        )
+
+
+class DelayedSynapses(internals.CodeRunner):
+    """As `DelayedSpikes`, where each synapse waits for a further `delays` steps of its own.
+
+    That variable is an integer, and is set before the clock starts.
+    """
+
+    def __init__(self, synapses: b2.Synapses, name: str, delays: str) -> None:
+        pathway, steps = getattr(synapses, name), f"engine_delay_{name}"
+        variables = synapses.variables
+        variables.add_array(steps, size=1, dtype=np.int32, scalar=True, constant=True)
+        pathway.add_attribute("due_synapses")
+        pathway.due_synapses = zlib.crc32(pathway.name.encode())
+        super().__init__(
+            synapses,
+            "delay_of_each",
+            clock=synapses.clock,
+            when="before_synapses",
+            name=f"{synapses.name}_{name}_delay",
+            template_kwds={
+                "fired": internals.event_list(pathway),
+                "delays": variables[delays],
+                "steps": variables[steps],
+                "now": synapses.clock.variables["timestep"],
+                "queue": pathway.due_synapses,
             },
         )
 

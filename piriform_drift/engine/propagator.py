@@ -21,8 +21,9 @@ HELD = "unless refractory"
 EXACT_METHODS = ("exact", "linear")
 _GATE = re.compile(r"\bint\(\s*not_refractory\s*\)")
 _NUMBERS = {**internals.DEFAULT_UNITS, **NAMESPACE}
-_UNCHANGING = {*_NUMBERS, *internals.DEFAULT_CONSTANTS, *internals.DEFAULT_FUNCTIONS, "dt", "N"}
-_UNCHANGING -= RANDOM_FUNCTIONS
+#: The names that mean the same everywhere and always.
+UNCHANGING = {*_NUMBERS, *internals.DEFAULT_CONSTANTS, *internals.DEFAULT_FUNCTIONS, "dt", "N"}
+UNCHANGING -= RANDOM_FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class LinearSystem:
             return None
         equations = _with_zero_derivatives(equations, inputs)
         derivatives = " ".join(code.code for _, code in equations.get_substituted_expressions())
-        if names_in(derivatives) - _UNCHANGING - equations.diff_eq_names - set(constants):
+        if names_in(derivatives) - UNCHANGING - equations.diff_eq_names - set(constants):
             return None
         try:
             names, matrix, offsets = internals.get_linear_system(equations, {})
@@ -79,6 +80,11 @@ class LinearSystem:
         rows = {row for row, column in self.coefficients if column in columns}
         return [self.names[row] for row in sorted(rows - columns)]
 
+    def undriven(self) -> list[str]:
+        """Return the variables whose derivatives are multiples of themselves."""
+        driven = {row for row, column in self.coefficients if row != column}
+        return [x for k, x in enumerate(self.names) if k not in driven and x not in self.inputs]
+
     def without(self, names: Collection[str]) -> dict[tuple[int, int], str]:
         """Return the coefficients of the derivatives of all variables but `names`."""
         return {
@@ -86,11 +92,17 @@ class LinearSystem:
         }
 
     def attach(
-        self, group: b2.Group, name: str = "propagator", resident: bool = True
+        self,
+        group: b2.Group,
+        name: str = "propagator",
+        resident: bool = True,
+        step: str = "dt",
+        when: str = "prepare",
     ) -> dict[str, str]:
         """Give `group` the propagator, and return each variable's value after one step.
 
-        Unless the group is for a `resident` binary, Python computes it before each run.
+        Unless the group is for a `resident` binary, Python computes it before each run. A binary
+        computes it in the slot `when`, for a `step` that may be any shared expression.
         """
         size = len(self.names) + 1
         reaches = np.eye(size, dtype=bool)
@@ -100,8 +112,11 @@ class LinearSystem:
         entries = {(r, c): f"{name}_{r}_{c}" for r, c in np.argwhere(reaches[:-1]).tolist()}
         for entry in entries.values():
             group.variables.add_array(entry, size=1, scalar=True)
-        exponentiator = _Exponentiator if resident else _PythonExponentiator
-        group.contained_objects.append(exponentiator(group, self, entries, f"{group.name}_{name}"))
+        given = group, self, entries, f"{group.name}_{name}"
+        exponentiator = (
+            _Exponentiator(*given, step, when) if resident else _PythonExponentiator(*given)
+        )
+        group.contained_objects.append(exponentiator)
         factors = [f"*{variable}" for variable in self.names] + [""]
         return {
             variable: " + ".join(entry + factors[c] for (r, c), entry in entries.items() if r == k)
@@ -171,20 +186,28 @@ def _with_gate(equations: b2.Equations, gate: str) -> b2.Equations:
 
 
 class _Exponentiator(internals.CodeRunner):
-    def __init__(self, group: Any, system: LinearSystem, entries: dict[Any, str], name: str):
+    def __init__(
+        self,
+        group: Any,
+        system: LinearSystem,
+        entries: dict[Any, str],
+        name: str,
+        step: str,
+        when: str,
+    ):
         self.variables = internals.Variables(self)
         lines = []
         for (row, column), coefficient in system.coefficients.items():
             target = f"_coefficient_{row}_{column}"
             self.variables.add_auxiliary_variable(target, dtype=np.float64, scalar=True)
-            lines.append(f"{target} = dt*({coefficient})")
+            lines.append(f"{target} = ({step})*({coefficient})")
         layout = {"size": len(system.names) + 1, "coefficients": system.coefficients}
         super().__init__(
             group,
             "propagator",
             code="\n".join(lines),
             clock=group.clock,
-            when="prepare",
+            when=when,
             name=name,
             check_units=False,
             needed_variables=list(entries.values()),

@@ -1,22 +1,31 @@
 """The names that a part's text may use, and errors that say where the text was written."""
 
 import ast
+import copy
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import brian2 as b2
 
 from piriform_drift.definitions.schema import Part
 from piriform_drift.definitions.text import Origin
-from piriform_drift.definitions.units import BASE_UNITS, UNITS, Quantity
+from piriform_drift.definitions.units import BASE_UNITS, UNITS, Quantity, parse_quantity
 from piriform_drift.engine import brian2_internals as internals
+from piriform_drift.engine.inputs import Input
 from piriform_drift.engine.names import code_name, names_in, substitute
 from piriform_drift.errors import InputError, suggest
 
-#: Units of time that Brian2 lacks. Every group takes this as its namespace.
+#: What the code calls ``awake``. The code of a night has 0 in its place.
+AWAKE = "engine_awake"
+#: The time at which the session began, counted from the animal's first.
+MORNING = "engine_morning"
+TIMES = ("t", "lastspike", "lastspike_pre", "lastspike_post")
+LASTING = "lasting"
+#: Units of time that Brian2 lacks, and `AWAKE`. Every group takes this as its namespace.
 NAMESPACE = {name: UNITS[name].value * b2.second for name in ("minute", "hour", "day")}
+NAMESPACE[AWAKE] = 1.0
 BUILT_IN = {"t": b2.second, "dt": b2.second, "i": 1, "N": 1, "t_in_timesteps": 1}
 RANDOM_FUNCTIONS = {"rand", "randn", "poisson"}
 PER_STEP = "constant over dt"
@@ -32,6 +41,18 @@ def dimensions_of(quantity: Quantity) -> Any:
     return internals.get_or_create_dimension(**powers)
 
 
+def input_equation(given: Input) -> internals.SingleEquation:
+    """Return the declaration of an input, under its name in the code."""
+    is_number = given.unit not in ("boolean", "integer")
+    return internals.SingleEquation(
+        internals.PARAMETER,
+        given.in_code,
+        dimensions_of(parse_quantity(given.unit if is_number else 1)),
+        internals.BOOLEAN if given.unit == "boolean" else "float",
+        flags=["constant", "shared"] if given.shared else ["constant"],
+    )
+
+
 def with_units(part: Part) -> dict[str, b2.Quantity]:
     """Return the parameters of `part` as Brian2 quantities, for use as a namespace."""
     return {k: b2.Quantity(q.value, dim=dimensions_of(q)) for k, q in part.parameters.items()}
@@ -44,6 +65,10 @@ class Scope:
     ----------
     renamed
         What the code calls each name, where that may differ from how the part writes it.
+    lasting
+        The variables that keep their values from one session to the next, as they were written.
+    summed
+        The names that stand for sums over synapses, which no statement may change.
     """
 
     def __init__(self, part: Part, supplied: Mapping[str, Any] = {}, prefix: str = "") -> None:
@@ -64,6 +89,24 @@ class Scope:
             self._variables[name] = internals.Constant(name, float(quantity), dimensions)
         self._supplied = set(supplied)
         self.supply({**BUILT_IN, **supplied})
+        self.lasting: set[str] = set()
+        self.summed: set[str] = set()
+        self.inputs: dict[str, Input] = getattr(part, "inputs", {})
+        for name, given in self.inputs.items():
+            self._define(name, input_equation(given))
+            self.renamed[name] = given.in_code
+
+    @property
+    def keeps_time(self) -> bool:
+        return "t" in self.renamed
+
+    def keep_time(self) -> None:
+        """Let the part's time go on through the nights, so that it may store a time for later."""
+        for name in TIMES:
+            self.renamed.setdefault(name, f"({name} + {MORNING})")
+        self.forget("t_in_timesteps")  # It would overflow within two weeks.
+        self.offer({"awake": 1})
+        self.renamed.setdefault("awake", AWAKE)
 
     def supply(self, names: Mapping[str, Any], shared: bool = False) -> None:
         """Make more names known, each with its unit. The part may not have names like them."""
@@ -93,6 +136,14 @@ class Scope:
             self.renamed[name] = in_code
             if name not in self._supplied:
                 self._offered.add(name)
+
+    def copy(self) -> Self:
+        """Return the scope as it is now, whatever this one learns or forgets later."""
+        other = copy.copy(self)
+        vars(other).update(
+            {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | set)}
+        )
+        return other
 
     def forget(self, name: str) -> None:
         del self._variables[name]
@@ -156,6 +207,8 @@ class Scope:
                 resolved[name] = internals.AuxiliaryVariable(name, b2.second.dim**-0.5)
             elif (unit := NAMESPACE.get(name, internals.DEFAULT_UNITS.get(name))) is not None:
                 resolved[name] = internals.Constant(name, float(unit), unit.dim)
+            elif name == "t_in_timesteps" and "t" in known:
+                raise ValueError("t_in_timesteps restarts with each session: use t")
             else:
                 nearest = suggest(name, self._variables.keys() - BUILT_IN.keys())
                 raise ValueError(f"unknown name '{name}'. {nearest}")

@@ -1,6 +1,7 @@
 """Drive a compiled network from Python."""
 
 import json
+import math
 import struct
 import subprocess
 from collections.abc import Iterable
@@ -19,6 +20,8 @@ from piriform_drift.errors import CutShort, InputError, RunError, suggest
 
 # Refractory periods and Brian2's TimedArray count steps in 32 bits.
 _MOST_STEPS = 2**31 - 2**20
+# A night's steps start at dt, and double after this many, so that fast decays are followed.
+_STEPS_OF_EACH_LENGTH = 16
 
 
 class _Command(IntEnum):
@@ -43,8 +46,8 @@ class _Array(NamedTuple):
     shared: bool
     #: ``integrated`` by a differential equation, other ``state``, ``parameter`` or ``internal``.
     role: str
-    #: Only a state monitor's variables have theirs.
     unit: str
+    lasting: bool
 
 
 class Simulation:
@@ -187,6 +190,28 @@ class Simulation:
         self.steps = 0
         self._send(_Command.REWIND)
 
+    def has_night(self, group: str) -> bool:
+        """Return whether any variable of `group` changes between sessions."""
+        return f"{group}.engine_night_{group}" in self
+
+    def pass_night(self, group: str, duration: float, longest_step: float | None) -> None:
+        """Advance the lasting variables of `group` by `duration` seconds, as `night` wrote it."""
+        linear, rest = (f"engine_{group}_night_{job}" for job in ("linear", "rest"))
+        lengths = [(duration, 1)]
+        if longest_step and self.has_runner(rest):
+            lengths = _growing_steps(duration, self.dt, longest_step)
+        runners = list(filter(self.has_runner, [linear, rest, linear]))
+        for length, count in lengths:
+            self[f"{group}.engine_night_{group}"] = length
+            if self.has_runner(propagator := f"{group}_propagator_night_{group}"):
+                self.execute(propagator)
+            for runner in runners * count:
+                self.execute(runner)
+
+    def lasting(self, group: str) -> list[str]:
+        """Return the variables of `group` that keep their values from one session to the next."""
+        return [name for name, array in self._owned_by(group) if array.lasting]
+
     def has_runner(self, runner: str) -> bool:
         """Return whether any code was scheduled under this name."""
         return runner in self._runners
@@ -197,7 +222,7 @@ class Simulation:
         return f"{monitor}.{next(tables)}"
 
     def unit(self, name: str) -> str:
-        """Return the symbol of the SI unit of a state monitor's variable."""
+        """Return the symbol of the SI unit of a variable."""
         return self._array(name).unit
 
     def execute(self, runner: str) -> None:
@@ -275,3 +300,14 @@ class Simulation:
         code = self._process.wait()
         how = f"by signal {-code}" if code < 0 else f"with exit code {code}"
         raise CutShort(f"The simulation was cut short: its process ended {how}.") from None
+
+
+def _growing_steps(duration: float, shortest: float, longest: float) -> list[tuple[float, int]]:
+    """Return the lengths of steps that fill `duration`, each with its count."""
+    steps, length = [], shortest
+    while length < longest and duration > 2 * _STEPS_OF_EACH_LENGTH * length:
+        steps.append((length, _STEPS_OF_EACH_LENGTH))
+        duration -= _STEPS_OF_EACH_LENGTH * length
+        length *= 2
+    count = math.ceil(duration / min(length, longest))
+    return [*steps, (duration / count, count)]

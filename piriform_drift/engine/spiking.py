@@ -9,6 +9,7 @@ import numpy as np
 from piriform_drift.engine import brian2_internals as internals
 from piriform_drift.engine.cell import Cell
 from piriform_drift.engine.fused import fused_group, obstacles
+from piriform_drift.engine.methods import short_step
 from piriform_drift.engine.propagator import EXACT_METHODS, integrate_exactly
 from piriform_drift.engine.scope import NAMESPACE
 
@@ -30,6 +31,7 @@ def spiking_group(cell: Cell, size: int, clock: b2.Clock, name: str) -> b2.Neuro
         note = f"Brian2's own code, since {'; '.join(reasons)}"
     else:
         group, bookkeeping = fused_group(cell, size, clock, name)
+        _integrate_guests(cell, group)
         note = "the fused loop, which equals Brian2 for this text"
     start = cell.start(f"{bookkeeping}\nspike_count = 0")
     group.run_regularly(start, when="demand", name=f"{name}_start").check_units = False
@@ -67,8 +69,20 @@ def standard_group(
     if not (cell.prefers_exact and integrate_exactly(group, resident, with_inputs)):
         cell.reader.check_method(group, cell.fitting_method())
     if cell.each_step:
-        group.run_regularly(cell.each_step, when="after_groups", name=f"{name}_each_step")
+        # Before the equations of synapses, as on the fused loop.
+        group.run_regularly(cell.each_step, when="groups", order=1, name=f"{name}_each_step")
+    _integrate_guests(cell, group, resident)
     return group
+
+
+def _integrate_guests(cell: Cell, group: b2.NeuronGroup, resident: bool = True) -> None:
+    for number, (reader, equations) in enumerate(cell.apart):
+        # The cell's subexpressions are known to the group, and keep their values for the step.
+        otherwise = ["euler", "heun"] if equations.is_stochastic else "rk4"
+        propagator = f"propagator_traces{number}"
+        code = short_step(group, equations, reader, None, otherwise, propagator, resident)
+        name = f"engine_{group.name}_traces{number}"
+        group.run_regularly(code, when="groups", order=-1, name=name).check_units = False
 
 
 class PoissonSpikes(internals.CodeRunner):

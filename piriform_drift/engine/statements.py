@@ -100,7 +100,10 @@ class StatementReader(Scope):
     ) -> None:
         if name in self.part.parameters or name in BUILT_IN:
             raise ValueError(f"'{name}' is a parameter, and cannot be changed")
-        if name in fixed and name not in self._own:
+        is_plain = name not in self._equations or self._equations[name].type == internals.PARAMETER
+        if name in self.summed and is_plain and not initial:
+            raise ValueError(f"'{name}' is a sum over synapses, and cannot be changed")
+        if name in self.inputs or (name in fixed and name not in self._own):
             raise ValueError(f"'{name}' cannot be changed here")
         if equation := self._equations.get(name):
             if equation.type == internals.SUBEXPRESSION and PER_STEP not in equation.flags:

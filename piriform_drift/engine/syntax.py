@@ -50,6 +50,28 @@ def is_clock_driven(equation: str) -> bool:
     return bool(re.match(r"\s*d\w+\s*/\s*dt", equation)) and "event-driven" not in equation
 
 
+def flagged(text: str, flag: str) -> set[str]:
+    """Return the variables whose equations in `text` carry `flag`.
+
+    >>> flagged("dx/dt = -(lasting)/tau : 1\\ny : volt (constant, lasting)", "lasting")
+    {'y'}
+    """
+    pattern = rf":.*[(,]\s*{flag}\s*[,)]"
+    marked = [each for each in split_equations(text) if re.search(pattern, each, re.DOTALL)]
+    return defined_names("\n".join(marked))
+
+
+def stored_units(text: str) -> dict[str, str]:
+    """Return the unit, as written, of each variable that `text` stores: not of subexpressions.
+
+    >>> stored_units("dx/dt = -x/tau : volt (event-driven)\\ny = 2*x : volt\\nk : integer")
+    {'x': 'volt', 'k': 'integer'}
+    """
+    pattern = r"\s*(?:d(\w+)\s*/\s*dt\s*=[^:]*|(\w+)\s*):\s*(.*?[\w)])\s*(\([a-z, -]*\))?\s*"
+    found = [re.fullmatch(pattern, equation, re.DOTALL) for equation in split_equations(text)]
+    return {each[1] or each[2]: each[3] for each in found if each}
+
+
 def constant_units(text: str) -> dict[str, str]:
     """Return the unit, as written, of each real variable that `text` marks ``(constant)``."""
     pattern = r"\s*(\w+)\s*:(.+?)\(\s*constant\s*\)\s*"

@@ -116,4 +116,6 @@ def _target(preset: Preset, key: str, name: str) -> Preset | None:
     candidates = [p for p in presets() if p.name == name]
     if folder:
         return next((p for p in candidates if p.folder == folder), None)
-    return next((p for p in candidates if p.folder.startswith("models/")), None)
+    parts = [p for p in candidates if p.folder.startswith("models/")]
+    # Every kind of rule has its `none`. That name stays as it is, since there is nothing to edit.
+    return parts[0] if len(parts) == 1 else None

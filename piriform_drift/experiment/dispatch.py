@@ -6,13 +6,35 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from piriform_drift.engine import cache
-from piriform_drift.errors import CutShort, RunError
+from piriform_drift.errors import CutShort, RunError, counted
 from piriform_drift.experiment import preflight, workers
 from piriform_drift.experiment.inspection import users_blueprints
 from piriform_drift.experiment.plan import Plan
-from piriform_drift.reports.progress import Display
+from piriform_drift.experiment.study import Footprint
+from piriform_drift.reports.progress import Display, duration
 
 _LOG = logging.getLogger(__name__)
+_WORTH_AN_ESTIMATE = 120  # In seconds.
+
+
+def estimate(tasks: Sequence[workers.Task], where: Executor | int) -> str:
+    """Say how long `tasks` will take, or nothing if that is unknown or short."""
+    seconds = sum(each.seconds for each in _footprints(tasks))
+    work, cores = f"{counted(len(tasks), 'animal')} to simulate", 1
+    if isinstance(where, int):
+        cores = max(1, min(where, workers.core_count(), len(tasks)))
+    if seconds / cores < _WORTH_AN_ESTIMATE:
+        return ""
+    shared = f"on {counted(cores, 'core')}" if isinstance(where, int) else "shared by the workers"
+    return (
+        f"{work}: about {duration(seconds / cores)} {shared}. A run that is stopped goes on from "
+        "its folder."
+    )
+
+
+def _footprints(tasks: Sequence[workers.Task]) -> list[Footprint]:
+    of_study = {study: study.footprint() for study in {task.study for task in tasks}}
+    return [of_study[task.study] for task in tasks]
 
 
 def prepare(
@@ -26,7 +48,7 @@ def prepare(
 
     `where` is an executor, or the number of jobs here. It is returned, lowered to fit the memory.
     """
-    footprints = [task.study.footprint() for task in tasks]
+    footprints = _footprints(tasks)
     preflight.check_disk(sum(each.results for each in footprints), folder)
     if isinstance(where, int):
         where = preflight.jobs_that_fit(max((each.memory for each in footprints), default=0), where)

@@ -37,9 +37,9 @@ class ShownPlan(Plan):
 
 
 def show(
-    definition: Reference,
+    definition: Reference | Plan,
     *,
-    model: Reference | None = None,
+    model: Reference | Plan | None = None,
     settings: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
 ) -> ShownPlan:
@@ -51,7 +51,7 @@ def show(
     Parameters
     ----------
     definition
-        The name of a preset, or a file. A protocol may also be a dict.
+        The name of a preset, or a file. A protocol may also be a dict or a `Plan`.
     model, settings, sweep
         As for `run`.
 
@@ -76,6 +76,8 @@ def show(
     >>> plan.notes[0]
     'Precision: single, which is known to be safe for this text and these values.'
     """
+    if isinstance(definition, Plan):
+        return _checked(make_plan(definition, model, settings, sweep))
     errors = []
     for folder in _folders_of(definition):
         try:

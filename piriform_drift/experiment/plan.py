@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from piriform_drift.definitions.overrides import plain_value, settable
 from piriform_drift.definitions.schema import DataFile, comparable
 from piriform_drift.definitions.text import Origin
 from piriform_drift.definitions.tree import Entry, Node, Tree, grow, lineage
-from piriform_drift.errors import InputError, warn_once
+from piriform_drift.errors import InputError, brief_repr, warn_once
 from piriform_drift.experiment.study import Study, UnusedSettings, find_study
 from piriform_drift.reports import tables
 
@@ -102,11 +102,13 @@ class Plan(tables.Printable):
 
 
 def make_plan(
-    protocol: Reference,
-    model: Reference | None = None,
+    protocol: Reference | Plan,
+    model: Reference | Plan | None = None,
     settings: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
 ) -> Plan:
+    if isinstance(protocol, Plan):
+        return _amended(protocol, model, dict(settings or {}), sweep)
     layers = lineage(_node(protocol, "protocol"), "protocols")
     if not any("study" in layer for layer in layers):
         layers = lineage(_node(DEFAULT_PROTOCOL, "protocol"), "protocols") + layers
@@ -127,6 +129,29 @@ def make_plan(
     combinations = itertools.product(*grid.values()) if grid else []
     points = [plan_for(dict(zip(grid, values, strict=True))) for values in combinations]
     return Plan(name, base.study, base.protocol_tree, base.model_tree, grid, points)
+
+
+def _amended(
+    plan: Plan,
+    model: Reference | Plan | None,
+    settings: dict[str, Any],
+    sweep: Mapping[str, Sequence[Any]] | None,
+) -> Plan:
+    """Return `plan` with further changes. It reads none of its files again."""
+    given = [] if model is None else [_node(model, "model")]
+
+    def amended(each: Plan, changes: Mapping[str, Any]) -> Plan:
+        models: list[Node] = [each.model_tree, *given]
+        return _resolve(plan.name, [each.protocol_tree], models, settings | dict(changes))
+
+    base, grid = amended(plan, {}), _grid(plan.sweep if sweep is None else sweep, Tree(), settings)
+    if sweep is None:
+        if "model" in grid and given and last_value(lineage(given[0], "models"), "family"):
+            raise InputError("This plan sweeps the model, so it cannot be given another.")
+        return replace(base, sweep=grid, points=[amended(point, {}) for point in plan.points])
+    combinations = itertools.product(*grid.values()) if grid else []
+    points = [amended(plan, dict(zip(grid, values, strict=True))) for values in combinations]
+    return replace(base, sweep=grid, points=points)
 
 
 def _resolve(name: str, layers: list[Tree], models: list[Node], settings: dict[str, Any]) -> Plan:
@@ -168,11 +193,17 @@ def _grid(
     if not isinstance(in_file, Tree):
         raise InputError(f"{in_file.origin.locate('sweep=')}: 'sweep' is a table of lists.")
     from_file = {key: _with_paths(entry) for key, entry in in_file.entries() if key not in settings}
-    grid: dict[str, list[Any]] = plain_value(from_file if given is None else given)
+    grid: dict[str, list[Any]] = {
+        # An array of quantities lists the points here, and not the cells.
+        key: plain_value(list(values) if getattr(values, "ndim", 0) else values)
+        for key, values in (from_file if given is None else given).items()
+    }
     size = 1
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
-            raise InputError(f"The sweep of {key} needs a list of values, not {values!r}.")
+            raise InputError(
+                f"The sweep of {key} needs a list of values, not {brief_repr(values)}."
+            )
         if key == "animals" or key in settings:
             how = "swept and set at once" if key in settings else "swept"
             raise InputError(f"{key} cannot be {how}.")
@@ -196,7 +227,9 @@ def _with_paths(entry: Entry) -> Any:
     return [located(each) for each in entry.value] if isinstance(entry.value, list) else entry.value
 
 
-def _node(reference: Reference, what: str) -> Node:
+def _node(reference: Reference | Plan, what: str) -> Node:
+    if isinstance(reference, Plan):
+        return reference.model_tree
     return grow(plain_value(reference), Origin(what))
 
 

@@ -16,13 +16,17 @@ from piriform_drift.experiment import run_opening, sweeps
 from piriform_drift.experiment.plan import Plan, make_plan, written
 from piriform_drift.paths import user_path
 from piriform_drift.plots.plate import Plate
+from piriform_drift.readers.selection import of_population
 from piriform_drift.reports import tables
 from piriform_drift.reports.claims import DEPARTS, VOID, Claim, Claims, judge
 from piriform_drift.reports.report import Report
+from piriform_drift.reports.verdict_grid import MOST_COLUMNS, VerdictGrid
 from piriform_drift.storage import files
 from piriform_drift.storage.run_folder import RunFolder
 
 _UNFINISHED = "No animal has finished."
+#: The attribute of a coordinate that may differ between animals, and so gains their dimension.
+OF_EACH_ANIMAL = "of_each_animal"
 
 
 class Result(Report):
@@ -50,6 +54,46 @@ class Result(Report):
                 "and repeat the run, which computes only that animal."
             )
         return details
+
+    def responses_of(self, population: str) -> xr.Dataset:
+        """Return `responses` for another of the populations that the protocol recorded."""
+        return of_population(self.responses, population)
+
+    def spikes(
+        self,
+        population: str | None = None,
+        *,
+        day: float,
+        animal: int = 0,
+        stimulus: Any = None,
+        trial: int | None = None,
+    ) -> xr.Dataset:
+        """Return the spikes of a day that the protocol's ``keep`` or ``save_spikes`` has kept.
+
+        Each has its ``time`` in seconds since the odor's onset, and its ``cell``, ``stimulus`` and
+        ``trial``. They are by default those of the cells that give the responses, in all trials.
+        """
+        chosen = {"stimulus": stimulus, "trial": trial}
+        details = self.kept_details(animal)
+        return self.plan.study.spikes(self.responses, details, population, animal, day, chosen)
+
+    def weights(
+        self, projection: str, *, day: float, animal: int = 0, odor: int | None = None
+    ) -> xr.Dataset:
+        """Return every synapse of a projection on the morning of a day that ``keep`` has kept.
+
+        Each has its ``source``, its ``target``, its ``weight`` in SI units, and the variables of
+        its STDP rule. Where each odor has its own copy of the animal, `odor` chooses the copy.
+        """
+        return self.plan.study.weights(self.kept_details(animal), projection, animal, day, odor)
+
+    def kept_details(self, animal: int) -> xr.Dataset:
+        """Return `details`, having checked that this is one run which has the animal."""
+        if self.plan.sweep:
+            raise InputError("This is a sweep: ask one of its `points`.")
+        if animal not in (animals := self.responses["animal"].to_numpy().tolist()):
+            raise InputError(f"There is no animal {animal!r}; they go from 0 to {animals[-1]}.")
+        return self.details(animal)
 
     def detach(self) -> None:
         """Read all that is still on disk, so that the folder can go."""
@@ -183,6 +227,14 @@ class SweepResult(Result):
 
     def _write_data(self, folder: Path) -> None:
         files.write_atomically(folder / "sweep.csv", files.to_csv(self.table))
+        if self.claims:
+            files.write_atomically(folder / "verdicts.csv", files.to_csv(self._grid().frame()))
+
+    def _grid(self) -> VerdictGrid:
+        return VerdictGrid({label: result.claims for label, result in self._named().items()})
+
+    def verdict_grid(self) -> VerdictGrid | None:
+        return self._grid() if self.claims and len(self._results) <= MOST_COLUMNS else None
 
     def opening_tables(self) -> dict[str, tables.Rows]:
         table = self.table
@@ -316,7 +368,12 @@ def stack_saved(store: RunFolder, indices: Iterable[int]) -> xr.Dataset:
     animals = []
     for index in indices:
         data = store.load_animal(index)
-        labels = {name: ("animal", [c.item()]) for name, c in data.coords.items() if c.ndim == 0}
+        labels: dict[Any, Any] = {
+            name: ("animal", [c.item()]) for name, c in data.coords.items() if c.ndim == 0
+        }
+        for name, own in data.coords.items():
+            if own.attrs.pop(OF_EACH_ANIMAL, False):
+                labels[name] = own.variable.set_dims(["animal", *own.dims])
         animals.append(data.drop_vars(labels).expand_dims(animal=[index]).assign_coords(labels))
     return xr.concat(
         animals, "animal", data_vars="all", coords="minimal", compat="override", join="outer"

@@ -59,7 +59,8 @@ def of_sweep(
         state.append("The sweep is unfinished.")
     if void := len(points) - len(usable):
         state.append(f"What follows leaves out {counted(void, 'point')} without usable metrics.")
-    found = [*_tallies(usable if sweep.claims else {}), *_ranges(plan, usable)][:_MOST_SENTENCES]
+    generic = [*_tallies(usable if sweep.claims else {}), *_ranges(plan, usable)]
+    found = plan.study.describe_sweep(usable) or generic[:_MOST_SENTENCES]
     return paragraphs(
         found[:1],
         found[1:],

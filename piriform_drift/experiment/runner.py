@@ -21,10 +21,10 @@ _LOG = logging.getLogger(__name__)
 
 
 def run(
-    protocol: Reference,
+    protocol: Reference | Plan,
     out: str | Path | None = None,
     *,
-    model: Reference | None = None,
+    model: Reference | Plan | None = None,
     settings: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     animals: int | None = None,
@@ -40,7 +40,7 @@ def run(
     Parameters
     ----------
     protocol
-        The name of a preset, a file, or the same settings as a dict.
+        The name of a preset, a file, the same settings as a dict, or the `Plan` that `show` gave.
     out
         The run folder. If it holds part of the same run, only the rest is computed. Without
         one, the result is kept in memory only.
@@ -48,9 +48,9 @@ def run(
         Another model than the protocol names: a preset, a file or a dict.
     settings
         Changes by the keys that `show` prints, such as ``{"model.drift.rule": "none"}``. A part
-        may be a preset, a file, a dict or TOML text; a bare string of Brian2 equations replaces
-        only the part's equations. A quantity is text with its unit, such as ``"15 ms"``, or a
-        Brian2 quantity; days are plain numbers.
+        may be a preset, a file, a dict or TOML text; Brian2's ``Equations``, or a bare string of
+        them, replace only the part's equations. A quantity is text with its unit, such as
+        ``"15 ms"``, or a Brian2 quantity; days are plain numbers. An array can stand for a file.
     sweep
         Lists of values by key. Every combination is run, with the same seeds.
     animals, seed
@@ -111,6 +111,8 @@ def run(
         preflight.check_memory(plans, here=not remote)
         tasks = _pending(_points(plan, folder))
         where = remote or jobs or workers.default_jobs(len(tasks))
+        if estimate := dispatch.estimate(tasks, where):
+            display.say(estimate)
         where = dispatch.prepare(plans, tasks, folder.path, where, display)
         with folder.locked():
             result = _simulate(plan, folder, where, display)

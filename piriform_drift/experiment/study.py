@@ -15,8 +15,10 @@ from piriform_drift.definitions.schema import Model, Protocol
 from piriform_drift.engine import Blueprint
 from piriform_drift.errors import InputError, suggest, warn_once
 from piriform_drift.experiment.animal import Animal
+from piriform_drift.experiment.fit_support import FitSupport
 from piriform_drift.plots.plate import Plate
 from piriform_drift.reports.claims import Claim
+from piriform_drift.reports.report import Report
 from piriform_drift.reports.sentences import Metrics, main_metrics
 
 P = TypeVar("P", bound=Protocol)
@@ -29,6 +31,8 @@ class Footprint:
 
     memory: float
     results: float
+    #: The time that it takes on one core, or 0 if the study does not know.
+    seconds: float = 0
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ class Study(ABC, Generic[P, M]):
     paper_settings: ClassVar[Mapping[str, tuple[int, ...]]] = {}
     #: The key of each claim that had another name in an earlier release, by that name.
     former_claim_names: ClassVar[Mapping[str, str]] = {}
+    #: How its family's models are simulated for a fit to recordings, if they can be.
+    fit_support: ClassVar[type[FitSupport] | None] = None
 
     def __init__(self, protocol: P, model: M) -> None:
         self.protocol, self.model = protocol, model
@@ -115,6 +121,13 @@ class Study(ABC, Generic[P, M]):
         """
         return main_metrics(metrics, self.headline)
 
+    def describe_sweep(self, points: Mapping[str, Report]) -> list[str]:
+        """Return a heading and further sentences on a sweep's points, by their labels.
+
+        Without any, the report counts each point's verdicts, and gives the `headline`'s ranges.
+        """
+        return []
+
     @abstractmethod
     def blueprints(self) -> list[Blueprint]:
         """Return every binary that `simulate` starts, to be built before any animal."""
@@ -152,6 +165,24 @@ class Study(ABC, Generic[P, M]):
     def sweep_plates(self, points: Mapping[str, xr.Dataset]) -> Iterator[Plate]:
         """Draw a sweep from its points' metrics, by their labels, in place of the usual figure."""
         return iter(())
+
+    def spikes(
+        self,
+        data: xr.Dataset,
+        details: xr.Dataset,
+        population: str | None,
+        animal: int,
+        day: float,
+        chosen: dict[str, Any],
+    ) -> xr.Dataset:
+        """Return what `Result.spikes` does, from the responses and one animal's details."""
+        raise InputError("Only runs of the piriform model keep spikes.")
+
+    def weights(
+        self, details: xr.Dataset, projection: str, animal: int, day: float, odor: int | None
+    ) -> xr.Dataset:
+        """Return what `Result.weights` does, from one animal's details."""
+        raise InputError("Only runs of the piriform model keep their weights in this form.")
 
 
 @cache

@@ -2,6 +2,8 @@
 
 import hashlib
 import platform
+import re
+import sys
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
@@ -12,6 +14,8 @@ import piriform_drift
 
 #: With another one of these, the same seed gives other numbers.
 DECISIVE = {"piriform_drift": "piriform_drift", "brian2": "Brian2"}
+# The code that only fits, words or draws. `fitting/simulations.py` stores what a fit keeps.
+_ONLY_REPORTS = re.compile(r"^(cli|recordings|reports|fitting(?!/simulations\.py))/|plots")
 
 
 @cache
@@ -27,6 +31,23 @@ def installed() -> dict[str, str]:
         "python": platform.python_version(),
         **{name: metadata.version(name) for name in ("brian2", "numpy", "scipy")},
     }
+
+
+@cache
+def simulating_source(study: type) -> str:
+    """Digest all code that could change what `study` simulates, that of its own package too."""
+    digest = hashlib.sha256()
+    for name in sorted({each.__module__.partition(".")[0] for each in study.__mro__}):
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file is None or name in sys.stdlib_module_names:
+            continue
+        root = Path(file).parent
+        sources = [*root.rglob("*.py"), *root.glob("engine/templates/*.*")]
+        for path in sorted(sources) if Path(file).stem == "__init__" else [Path(file)]:
+            inner = path.relative_to(root).as_posix()
+            if name != "piriform_drift" or not _ONLY_REPORTS.search(inner):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
 
 
 def mismatch(worker: str, there: Mapping[str, str], here: Mapping[str, str]) -> str:

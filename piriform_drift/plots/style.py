@@ -93,8 +93,8 @@ def panels(
     return figure, axes
 
 
-def letter(ax: Axes, name: str) -> None:
-    place = {"xycoords": "axes fraction", "xytext": (-24, 5), "textcoords": "offset points"}
+def letter(ax: Axes, name: str, left: float = 24) -> None:
+    place = {"xycoords": "axes fraction", "xytext": (-left, 5), "textcoords": "offset points"}
     ax.annotate(name, (0, 1), fontsize=9, fontweight="bold", **place)  # type: ignore[arg-type]
 
 

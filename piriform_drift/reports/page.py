@@ -11,6 +11,7 @@ import numpy as np
 from piriform_drift import __version__
 from piriform_drift.plots.plate import Plate
 from piriform_drift.reports import tables
+from piriform_drift.reports.verdict_grid import VerdictGrid
 
 _MOST_LISTED = 12
 
@@ -26,11 +27,13 @@ def render_report(
     closing: Mapping[str, tables.Rows] = {},
     cautions: Sequence[str] | None = None,
     methods: Sequence[str] = (),
+    grid: VerdictGrid | None = None,
 ) -> str:
     """Return the page. It opens with the paragraphs of `answer`, the first of which is its heading.
 
     The tables of `extra` are shown. Those of `closing` are folded away, and so are the notes that
-    are not among the `cautions`. With `methods`, the settings are left out.
+    are not among the `cautions`. With `methods`, the settings are left out. A `grid` takes the
+    place of the list of claims.
     """
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     page = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
@@ -54,6 +57,7 @@ def render_report(
         methods=methods,
         claims_title=tables.claims_title(summary.get("changed_settings", False)),
         claims=[tables.claim_cells(claim) for claim in summary.get("claims", [])],
+        grid=grid,
         metrics=([*metric_header, "meaning"], _extended(metric_rows, meanings)),
         figures=[each for each in figures if each[0].role != "supplement"],
         supplements=[each for each in figures if each[0].role == "supplement"],

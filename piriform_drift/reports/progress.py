@@ -16,6 +16,20 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+from piriform_drift.errors import counted
+
+
+def duration(seconds: float) -> str:
+    """Write a duration in whole seconds, minutes or hours.
+
+    >>> duration(12), duration(200), duration(20_000)
+    ('12 seconds', '3 minutes', '6 hours')
+    """
+    for unit, size in (("hour", 3600), ("minute", 60)):
+        if seconds >= 2 * size:
+            return counted(round(seconds / size), unit)
+    return counted(max(1, round(seconds)), "second")
+
 
 class Display:
     """Shows the present stage of a run on standard error."""

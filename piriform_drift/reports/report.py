@@ -19,6 +19,7 @@ from piriform_drift.plots.plate import Plate
 from piriform_drift.reports import tables, terminal
 from piriform_drift.reports.claims import Claim, Claims
 from piriform_drift.reports.figure_pool import FigurePool
+from piriform_drift.reports.verdict_grid import VerdictGrid
 from piriform_drift.storage import files, report_folder
 
 PAGE = "report.html"
@@ -62,6 +63,10 @@ class Report(tables.Printable):
     def opening_tables(self) -> dict[str, tables.Rows]:
         """Return the tables, by title, that follow the claims."""
         return {}
+
+    def verdict_grid(self) -> VerdictGrid | None:
+        """Return the claims of several models side by side, to stand in place of their list."""
+        return None
 
     def closing_tables(self) -> dict[str, tables.Rows]:
         """Return the tables, by title, that are folded away after the figures."""
@@ -160,6 +165,7 @@ class Report(tables.Printable):
             self.closing_tables(),
             self.cautions(),
             self.methods(),
+            self.verdict_grid(),
         )
         files.write_atomically(folder / PAGE, page)
         return [folder / "figures" / name for name in images]
@@ -180,7 +186,8 @@ class Report(tables.Printable):
         """Yield what ``print`` shows: the finding, a line for each claim, and where to look."""
         opening = self.opening() or [self.title]
         yield from terminal.paragraphs(opening)
-        yield from terminal.claim_lines(self.claims)
+        grid = self.verdict_grid()
+        yield from grid.lines() if grid else terminal.claim_lines(self.claims)
         yield from terminal.note_lines([note for note in self.cautions() if note not in opening])
         yield from terminal.where_to_look(self._page())
 

@@ -97,6 +97,8 @@ def cortex(neurons, sizes, projections, mitral_fires, dt, per_cell=None):
         method = neuron.get("method", default)
         if method == "exact" and len(kinds) > 1:
             method = "rk4"  # Solving that many equations symbolically takes minutes.
+        if method not in ("exact", "rk4"):
+            method = in_turn(("p\\d+_", "exact"), ("", method))
         groups[name] = group = b2.NeuronGroup(
             sizes[name],
             equations,
@@ -112,7 +114,7 @@ def cortex(neurons, sizes, projections, mitral_fires, dt, per_cell=None):
             group.variables[f"n_{drifted[0]}"].set_value(drifted[1])
         initialise(group, neuron["initial"] | initial)
         if "each_step" in neuron:
-            group.run_regularly(neuron["each_step"], when="after_groups")
+            group.run_regularly(neuron["each_step"], when="groups", order=1)
 
     network = b2.Network(*groups.values())
     for name, each in projections.items():
@@ -171,8 +173,33 @@ def default_method(equations, variables, options=None):
     return b2.rk4(equations, variables)
 
 
+def in_turn(*parts):
+    """Return a method that gives each part its own. A part is a pattern of names and a method."""
+
+    def method(equations, variables, options=None):
+        left, steps = set(equations.diff_eq_names), []
+        for pattern, own in parts:
+            names = {name for name in left if re.match(pattern, name)}
+            left -= names
+            # The other parts' variables stay as they are during this part's step.
+            kept = [
+                e for e in equations.values() if e.varname in names or e.type == "subexpression"
+            ]
+            if names:
+                steps.append(
+                    b2.StateUpdateMethod.apply_stateupdater(b2.Equations(kept), variables, own)
+                )
+        return "\n".join(steps)
+
+    return method
+
+
 def connect(name, projection, synapse, rule, groups, namespace):
     source, target = name.split("_")
+    if projection.stdp:  # A weight below zero transmits nothing.
+        floored = f"clip(J, 0*J, inf*{b2.get_unit(projection.mean.dim)!r})"
+        texts = ("on_excitatory", "on_inhibitory", "per_synapse")
+        synapse = synapse | {key: re.sub(r"\bJ\b", floored, synapse.get(key, "")) for key in texts}
     on_pre = {"transmit": synapse["on_excitatory" if projection.excites else "on_inhibitory"]}
     on_post, delays = {}, {"transmit": projection.delay}
     if projection.stdp:
@@ -190,7 +217,11 @@ def connect(name, projection, synapse, rule, groups, namespace):
         on_pre=on_pre,
         on_post=on_post or None,
         delay=delays,
-        method=rule.get("method", synapse.get("method", default_method)),
+        method=in_turn(
+            ("s\\d+_", synapse.get("method", default_method)),
+            ("", rule.get("method", default_method)),
+        ),
+        order=2,  # After the cells, as under Brian2's own names.
         namespace=namespace | {"mu": projection.mean},
         clock=groups[target].clock,
         name=name,

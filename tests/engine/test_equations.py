@@ -83,7 +83,8 @@ def test_a_synapse_must_define_both_currents(tmp_path):
         ('per_synapse = "delay : second"', "no delays of their own"),
         ('per_synapse = "g_post = J : volt (summed)"', "needs the line 'g : volt'"),
         ('per_synapse = "dx/dt = -x**2/ms : 1 (event-driven)"', "Cannot solve .* as event-driven"),
-        ('on_excitatory = "I_exc += v_pre"', "unknown name 'v_pre'"),
+        ('on_excitatory = "I_exc += v_pre"', "mitral cells of mitral_pyramidal have no 'v'"),
+        ('on_inhibitory = "v_pre += J"', "'v_pre' cannot be changed here"),
         ('on_inhibitory = "J *= 2"', "'J' cannot be changed here"),
     ],
 )

@@ -74,6 +74,14 @@ def test_analyze_repeats_the_summary_without_brian2_or_a_compiler(folder):
     assert json.loads(output)["claims"] == stored["claims"]
 
 
+def test_the_command_does_not_wait_for_dask_without_a_scheduler(tmp_path, cli):
+    pytest.importorskip("dask")
+    arguments = ["run", "schoonover", "--out", tmp_path, "--animals", 1, "--no-figures", *flags()]
+    imported = cli(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "xarray.core" in imported
+    assert "dask.config" not in imported
+
+
 def test_an_animal_depends_on_the_seed_alone(folder):
     stored = drift.load(folder).responses
     xr.testing.assert_equal(run(animals=3, jobs=1).responses.isel(animal=[0, 1]), stored)

@@ -12,7 +12,7 @@ from piriform_drift.analysis.conditions import contrast
 pytestmark = pytest.mark.verify
 TURNOVER = {"model.drift.rule": "none", "model.turnover.rule": "random"}
 EXCITABILITY = {"model.drift.rule": "none", "model.excitability.rule": "resting-potential"}
-#: Further rows of the manual's table, on the five days of the mice.
+#: Further models, on the five days of the mice.
 FURTHER = {
     "turnover-15-days": TURNOVER | {"model.turnover.lifetime": "15 day"},
     "gmr-and-turnover": {"model.turnover.rule": "random", "model.turnover.lifetime": "60 day"},

@@ -1,5 +1,6 @@
 // The network's arrays, its schedule, and the loop that takes commands.
-#include "runtime.h"
+namespace runtime { using Real = {{real}}; }
+#include "rows.h"
 {% if code_objects | selectattr('template_name', 'in', ['synapses_create_generator']) | list %}
 #include <iostream>
 #include <map>
@@ -19,6 +20,10 @@ static std::vector<{{array.ctype}}> {{array.symbol}};
 static DynamicArray2D<{{array.ctype}}> {{array.symbol}};
 {% endif %}
 {% endfor %}
+{% for each in packed %}
+static runtime::Packets _packets_{{each.pathway.name}};
+static {{'' if each in learning else 'constexpr '}}bool _use_packets_{{each.pathway.name}} = true;
+{% endfor %}
 }
 
 {% for codeobj in code_objects %}
@@ -33,7 +38,11 @@ using namespace brian;
 
 static const Array arrays[] = {
     {% for array in arrays %}
+    {% if array.symbol in decaying %}
+    runtime::decaying<{{array.symbol}}>({{array.size}}),
+    {% else %}
     runtime::{{array.kind}}({{array.symbol}}, {{array.size}}),
+    {% endif %}
     {% endfor %}
 };
 static std::vector<char> kept[{{arrays | length}}];
@@ -41,7 +50,11 @@ static bool paused[{{runners | length}}];
 static int64_t step;
 static bool prepared;
 
-{% macro call(runner) %}{% for codeobj in code_objects_of(runner) %}_run_{{codeobj.name}}(); {% endfor %}{% endmacro %}
+{% macro call(runner) %}
+{%- for codeobj in code_objects_of(runner) %}_run_{{codeobj.name}}(); {% endfor %}
+{%- for each, writers in packed.items() if runner in writers %}_packets_{{each.pathway.name}}.stale = true; {% endfor %}
+{%- endmacro %}
+{% macro is_any(arrays) %}{% for number in numbers_of(arrays) %}array == {{number}} || {% endfor %}false{% endmacro %}
 {% macro of(clock, name) %}{{array_name(clock.variables[name])}}[0]{% endmacro %}
 {% macro due(clock) %}{{'true' if periods[clock] == 1 else 'step == %s * %d' % (of(clock, 'timestep'), periods[clock])}}{% endmacro %}
 
@@ -70,11 +83,21 @@ __attribute__((hot, noinline)) static void run(int64_t steps) {
     {% endif %}
     {% endfor %}
     prepared = true;
-    runs++;
+    {% for each, writers in learning.items() %}
+    _use_packets_{{each.pathway.name}} = {% for writer in writers %}paused[{{runners.index(writer)}}] && {% endfor %}true;
+    {% endfor %}
     for (const int64_t end = step + steps; step < end; step++) {
         {% for runner in runners %}
+        {% for walker, walk in prefetched if runner is sameas first_walk %}
+        {% set events = array_name(walk.events) %}
+        if (!paused[{{runners.index(walker)}}]{{' && !_use_packets_' ~ walker.name if walk in packed}})
+            {{walk.rows}}.prefetch({{events}}, {{events}}[{{walk.events.size - 1}}]{% for each in walk.of_synapses %}, {{array_name(each, False)}}{% endfor %});
+        {% endfor %}
         {% if runner.when not in ('prepare', 'demand') %}
         if ({{due(runner.clock)}} && !paused[{{loop.index0}}]) { {{call(runner)}}}
+        {% if runner in last_to_send %}
+        deliveries.deliver();
+        {% endif %}
         {% endif %}
         {% endfor %}
         {% for clock in periods %}
@@ -94,8 +117,21 @@ __attribute__((hot, noinline)) static void execute(int runner) {
     }
 }
 
+static void set(int array, size_t bytes) {
+    arrays[array].set(arrays[array].object, bytes, stdin);
+    prepared = false;
+    if ({{is_any(wiring)}}) wiring_version++;
+    {% for each in packed %}
+    if ({{is_any(each.inputs)}}) _packets_{{each.pathway.name}}.stale = true;
+    {% endfor %}
+}
+
 static void rewind_clocks() {
     step = 0;
+    // Else the rounding of one day would depend on the length of the days before it.
+    {% for symbol in decaying %}
+    Decaying<{{symbol}}>::store_values();
+    {% endfor %}
     {% for clock in periods %}
     {{of(clock, 't')}} = {{of(clock, 'timestep')}} = 0;
     {% endfor %}
@@ -109,8 +145,8 @@ static void rewind_clocks() {
         receive(command, sizeof command);
         const int64_t first = command[1], second = command[2];
         switch (command[0]) {
-        case SET: arrays[first].set(arrays[first].object, second, stdin); prepared = false; break;
-        case GET: arrays[first].get(arrays[first].object, arrays[first].bytes); fflush(stdout); break;
+        case SET: set(first, second); break;
+        case GET: arrays[first].send(); fflush(stdout); break;
         case RUN: run(first); break;
         case EXECUTE: execute(first); break;
         case ACTIVATE: paused[first] = !second; break;

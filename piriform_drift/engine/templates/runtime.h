@@ -94,8 +94,8 @@ public:
     }
 };
 
-// One bit for each of 32 flags that are 0 or -1. Compilers do not find these instructions alone.
-__attribute__((always_inline)) inline uint32_t as_bits(const int32_t *flags) {
+// The highest bit of each of 32 flags. Compilers do not find these instructions alone.
+__attribute__((always_inline)) inline uint32_t highest_bits(const uint32_t *flags) {
     uint32_t word = 0;
 #if defined(__AVX512DQ__)
     using Sixteen = int __attribute__((vector_size(64), may_alias));
@@ -106,40 +106,54 @@ __attribute__((always_inline)) inline uint32_t as_bits(const int32_t *flags) {
     for (int k = 0; k < 32; k += 8)
         word |= uint32_t(__builtin_ia32_movmskps256(*(const Eight *)(flags + k))) << k;
 #else
-    for (int k = 0; k < 32; k++) word |= (1u << k) & flags[k];
+    for (int k = 0; k < 32; k++) word |= flags[k] >> 31 << k;
 #endif
     return word;
 }
 
-// Call `test` on every index below `Size`, and `visit` on those that pass. The tests of a block
-// are gathered in one word without branching, so that compilers vectorise them. If `Padded`,
-// `test` may also be called on the padding.
+// Call `test` on every index below `Size`, and `visit` on those that pass, in order. The tests are
+// gathered without branching, so that compilers vectorise them. If `Padded`, `test` may also be
+// called on the padding.
 template <int Size, bool Padded, class Test, class Visit>
 __attribute__((always_inline)) inline void select(Test test, Visit visit) {
+    const auto width = [](size_t start) {
+        return Padded && Size > 4 ? 32 : std::min<size_t>(32, Size - start);
+    };
+    const auto visit_each = [&](uint64_t word, int start) __attribute__((always_inline)) {
+        for (; word; word &= word - 1)
+            if (const int index = start + __builtin_ctzll(word); index < Size) visit(index);
+    };
     if constexpr (Size == 1) {
         if (test(0)) visit(0);
-        return;
-    }
-    constexpr size_t blocks = padded(Size) / 32;
-    // Reading a few fresh words back as one vector would stall the processor.
-    constexpr bool few = blocks <= 12;
-    // Spikes are rare: a word of words finds them with few mispredicted branches.
-    uint32_t passed[blocks], few_busy = 0;
-    alignas(64) int32_t is_busy[padded(blocks)] = {};
-    for (size_t block = 0; block < blocks; block++) {
-        const size_t width = Padded && Size > 4 ? 32 : std::min<size_t>(32, Size - block * 32);
-        alignas(64) int32_t flags[32] = {};
-        #pragma GCC ivdep
-        for (size_t k = 0; k < width; k++) flags[k] = -int32_t(test(block * 32 + k));
-        passed[block] = as_bits(flags);
-        if (few) few_busy |= uint32_t(passed[block] != 0) << block;
-    }
-    for (size_t block = 0; block < blocks && !few; block++) is_busy[block] = -(passed[block] != 0);
-    for (size_t first = 0; first < blocks; first += 32) {
-        for (uint32_t busy = few ? few_busy : as_bits(is_busy + first); busy; busy &= busy - 1) {
-            const size_t block = first + __builtin_ctz(busy);
-            for (uint32_t word = passed[block]; word; word &= word - 1)
-                if (const int index = block * 32 + __builtin_ctz(word); index < Size) visit(index);
+    } else if constexpr (Size <= 128) {
+        // With so few, what counts is how soon the processor learns which have passed.
+        uint64_t passed[2] = {};
+        for (size_t start = 0; start < Size; start += 32) {
+            alignas(64) uint32_t flags[32] = {};
+            const size_t count = width(start);
+            #pragma GCC ivdep
+            for (size_t k = 0; k < count; k++) flags[k] = -uint32_t(test(start + k));
+            passed[start / 64] |= uint64_t(highest_bits(flags)) << start % 64;
+        }
+        visit_each(passed[0], 0);
+        visit_each(passed[1], 64);
+    } else for (size_t first = 0; first < Size; first += 32 * 32) {
+        // Bit b of passed[k] is for index k of block b. These 32 words stay in vector registers.
+        alignas(64) uint32_t passed[32] = {};
+        const size_t blocks = std::min<size_t>(32, padded(Size - first) / 32);
+        for (size_t block = 0; block < blocks; block++) {
+            const size_t start = first + block * 32, count = width(start);
+            const uint32_t bit = 1u << block;
+            #pragma GCC ivdep
+            for (size_t k = 0; k < count; k++) passed[k] |= -uint32_t(test(start + k)) & bit;
+        }
+        uint32_t busy = 0;
+        for (uint32_t word : passed) busy |= word;
+        for (; busy; busy &= busy - 1) {
+            const int block = __builtin_ctz(busy);
+            alignas(64) uint32_t flags[32];
+            for (size_t k = 0; k < 32; k++) flags[k] = passed[k] << (31 - block);
+            visit_each(highest_bits(flags), first + block * 32);
         }
     }
 }
@@ -161,71 +175,31 @@ inline void insert_once(int32_t *cells, int &count, int32_t cell) {
     cells[count++] = cell;
 }
 
-// Counts the runs. Between two of them, Python may change any variable or the time.
-inline int64_t runs = 0;
+// Stands in for the array of a variable that only decays, at one rate in all cells. Each value is
+// the stored one times a common scale, so a step changes the scale and need not touch the cells.
+template <auto &Stored> struct Decaying {
+    using Real = std::decay_t<decltype(Stored[0])>;
+    static inline Real common_scale = 1, common_inverse = 1;
+    // Copies, since a compiler cannot tell that writing to cells leaves the originals alone.
+    const Real scale = common_scale, inverse = common_inverse;
 
-// Keeps a factor for each cell that is 0 while it is refractory, and else 1. Few cells are
-// refractory at once, so following those costs less than testing all on every step.
-template <int Size> class Refractory {
-    int32_t cells[Size + 1] = {};
-    int count = 0;
-    int64_t run = -1;
+    struct Value {
+        Real &stored;
+        Real scale, inverse;
+        operator Real() const { return stored * scale; }
+        void operator=(Real value) { stored = value * inverse; }
+    };
+    Value operator[](size_t cell) const { return {Stored[cell], scale, inverse}; }
 
-    template <class Real>
-    __attribute__((noinline, cold)) void restart(Real *integrating) {
-        std::fill_n(integrating, padded(Size), 1);
-        std::fill_n(integrating, Size, 0);
-        for (count = 0; count < Size; count++) cells[count] = count;
-        run = runs;
+    static void multiply(Real factor) {
+        common_scale *= factor;
+        if (!(common_scale > 0x1p-20f && common_scale < 0x1p20f)) store_values();
+        common_inverse = 1 / common_scale;
     }
-
-public:
-    // `fired` lists the spikes of the last step, and ends in their number.
-    template <class Real>
-    void update(Real *integrating, const int32_t *step_free, int32_t now, const int32_t *fired) {
-        if (run != runs) restart(integrating);
-        int listed = count, kept = 0;
-        for (int k = 0; k < fired[Size]; k++) {
-            cells[listed] = fired[k];
-            listed += integrating[fired[k]] != 0;  // A forced spike may find it in the list.
-        }
-        for (int k = 0; k < listed; k++) {
-            const int32_t cell = cells[kept] = cells[k];
-            const bool is_free = now >= step_free[cell];
-            integrating[cell] = is_free;
-            kept += !is_free;
-        }
-        count = kept;
-    }
-};
-
-// Counts the changes of wiring, so that each pathway knows when its index is stale.
-inline int wiring_version = 1;
-
-// The synapses of each cell: positions first[cell] to first[cell + 1], looked up in `order`
-// unless the synapses are sorted by cell already.
-struct Rows {
-    std::vector<int32_t> first, order;
-    int version = 0;
-
-    __attribute__((noinline, cold)) void index(const std::vector<int32_t> &cells, int cell_count) {
-        first.assign(cell_count + 1, 0);
-        for (int32_t cell : cells) first[cell + 1]++;
-        for (int cell = 0; cell < cell_count; cell++) first[cell + 1] += first[cell];
-        order.clear();
-        if (!std::is_sorted(cells.begin(), cells.end())) {
-            std::vector<int32_t> next(first);
-            order.resize(cells.size());
-            for (size_t synapse = 0; synapse < cells.size(); synapse++)
-                order[next[cells[synapse]]++] = synapse;
-        }
-        version = wiring_version;
-    }
-
-    template <class Index>
-    __attribute__((noinline, cold)) void copy_in_order(std::vector<Index> &copy, const std::vector<int32_t> &cells) {
-        copy.resize(cells.size());
-        for (size_t k = 0; k < cells.size(); k++) copy[k] = cells[order.empty() ? k : order[k]];
+    __attribute__((noinline)) static void store_values() {
+        const Real scale = common_scale;
+        for (Real &each : Stored) each *= scale;
+        common_scale = common_inverse = 1;
     }
 };
 
@@ -274,9 +248,16 @@ struct Array {
     size_t bytes;
     void (*set)(void *object, size_t bytes, FILE *from);
     void (*get)(void *object, size_t bytes);
+    // Brings `object` up to date, where it is only a copy for Python to read.
+    void (*refresh)() = [] {};
 
+    void send() const {
+        refresh();
+        get(object, bytes);
+    }
     // Copies of a fixed array wait in `kept`, so that Python need not wake up for each.
     void keep(std::vector<char> &kept) const {
+        refresh();
         kept.insert(kept.end(), (char *)object, (char *)object + bytes);
     }
     void collect(std::vector<char> &kept) const {
@@ -295,14 +276,28 @@ template <class T> constexpr Array fixed(T *values, size_t size) {
             }};
 }
 
+// Python reads a copy, so that looking at a variable does not change how it is rounded.
+template <auto &Stored> inline typename Decaying<Stored>::Real shown[std::size(Stored)];
+
+template <auto &Stored> constexpr Array decaying(size_t size) {
+    Array array = fixed(shown<Stored>, size);
+    array.set = [](void *, size_t bytes, FILE *from) {
+        Decaying<Stored>::store_values();
+        receive(Stored, bytes, from);
+    };
+    array.refresh = [] {
+        const Decaying<Stored> values;
+        for (size_t cell = 0; cell < std::size(Stored); cell++) shown<Stored>[cell] = values[cell];
+    };
+    return array;
+}
+
 template <class T> constexpr Array dynamic(std::vector<T> &values, size_t size) {
     return {&values, size * sizeof(T),
             [](void *object, size_t bytes, FILE *from) {
                 auto &values = *(std::vector<T> *)object;
                 values.resize(bytes / sizeof(T));
                 receive(values.data(), bytes, from);
-                // Indices of cells are the only 32-bit integers that wiring depends on.
-                wiring_version += std::is_same_v<T, int32_t>;
             },
             [](void *object, size_t) {
                 auto &values = *(std::vector<T> *)object;

@@ -3,7 +3,12 @@
 {% extends 'common_group.cpp' %}
 {% block maincode %}
     {% set _events = get_array_name(events, access_data=False) %}
+    {% if pathway.due_synapses is defined %}
+    const auto &_due = runtime::due_synapses<{{pathway.due_synapses}}>;
+    const int _event_count = _due.size();
+    {% else %}
     const int _event_count = {{_events}}[{{events.size - 1}}];
+    {% endif %}
     if (_event_count == 0) return;
     {% if pathway.silent_at_zero is defined %}
     if ({{get_array_name(owner.variables[pathway.silent_at_zero], access_data=False)}}[0] == 0) return;
@@ -11,7 +16,16 @@
 
     {# Stands in for the array of sources or of targets, where the cell is known already. #}
     struct _Index { size_t cell; size_t operator[](size_t) const { return cell; } };
-    {% if owner.all_to_all is defined %}
+    {% if pathway.due_synapses is defined %}
+    const size_t _vectorisation_idx = -1;
+    {{scalar_code|autoindent}}
+    for (const size_t _idx : _due) {
+        const size_t _vectorisation_idx = _idx;
+        {
+            {{vector_code|autoindent}}
+        }
+    }
+    {% elif owner.all_to_all is defined %}
     {# The builder promises every pair, by source and then by target. Indices then follow from
        the place in the row, and the loop vectorises. #}
     constexpr size_t _width = {{owner.target | length}};
@@ -44,25 +58,40 @@
     {% else %}
     {% set _forward = pathway.prepost == 'pre' %}
     {% set _own, _other = ('_synaptic_pre', '_synaptic_post') if _forward else ('_synaptic_post', '_synaptic_pre') %}
-    static runtime::Rows _rows;
-    {# The cells at the synapses' other ends. A short copy, in the order of the walk, takes less
-       of the processor's cache. #}
-    static std::vector<{{'uint16_t' if (owner.target if _forward else owner.source).stop <= 65536 else 'int32_t'}}> _partners;
-    if (_rows.version != runtime::wiring_version) {
-        _rows.index({{get_array_name(variables[_own], access_data=False)}}, {{events.size - 1}});
-        _rows.copy_in_order(_partners, {{get_array_name(variables[_other], access_data=False)}});
-    }
-
+    const auto &_rows = {{rows_of(owner, pathway.prepost)}}.current({{events.size - 1}});
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
 
-    const auto _transmit = [&](const size_t _idx, const size_t _cell, const size_t _partner) {
+    {% macro for_one_synapse() %}
         const _Index {{get_array_name(variables[_own])}}{_cell}, {{get_array_name(variables[_other])}}{_partner};
         const size_t _vectorisation_idx = _idx;
         {
             {{vector_code|autoindent}}
         }
+    {% endmacro %}
+    {% if adds_to is not none %}
+    {# The statement only adds to its target. So it gives the amount if the target is zero. #}
+    const auto _amount = [&](const size_t _idx, const size_t _cell, const size_t _partner) __attribute__((always_inline)) {
+        struct { runtime::Real sum = 0; auto &operator[](size_t) { return sum; } } {{get_array_name(adds_to)}};
+        {{for_one_synapse()}}
+        return {{get_array_name(adds_to)}}.sum;
     };
+    runtime::Real *const _variable = {{get_array_name(adds_to, access_data=False)}};
+    const runtime::Real _factor = {{get_array_name(adds_to) ~ '.inverse' if is_decaying(adds_to) else 1}};
+    if (_use_packets_{{pathway.name}}) {
+        auto &_packets = _packets_{{pathway.name}};
+        if (_packets.stale) _packets.pack(_rows, _amount);
+        return _packets.send({{_events}}, _event_count, _variable, _factor);
+    }
+    const auto _transmit = [&](const size_t _idx, const size_t _cell, const size_t _partner) {
+        _variable[_partner] += _factor * _amount(_idx, _cell, _partner);
+    };
+    {% else %}
+    const auto _transmit = [&](const size_t _idx, const size_t _cell, const size_t _partner) {
+        {{for_one_synapse()}}
+    };
+    {% endif %}
+    const auto *const _partners = _rows.partners.data();
     const int32_t *const _first = _rows.first.data(), *const _order = _rows.order.data();
     const bool _sorted = _rows.order.empty();
     for (int _event = 0; _event < _event_count; _event++) {

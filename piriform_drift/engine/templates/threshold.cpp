@@ -7,11 +7,6 @@
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
 
-    {% if holds_variables is defined and holds_variables %}
-    static runtime::Refractory<{{variables['N'].value}}> _refractory;
-    _refractory.update({{integrating}}, {{step_free}}, step_now, {{_events}});
-    {% endif %}
-
     {% set text = vector_code | join('\n') %}
     int _count = 0;
     runtime::select{{'_in_turn' if draws(text) else ''}}<{{variables['N'].value}}, {{may_run_on_padding(variables, variable_indices, text)|lower}}>(
@@ -29,4 +24,7 @@
             {% endif %}
         });
     {{_events}}[N] = _count;
+    {% for name, factor in (decays|default({})).items() %}
+    {{get_array_name(variables[name])}}.multiply({{get_array_name(variables[factor])}}[0]);
+    {% endfor %}
 {% endblock %}

@@ -7,5 +7,6 @@ STUDIES = {
     "noise-alignment": "studies.noise_alignment:NoiseAlignment",
     "odor-drift": "studies.odor_drift:OdorDrift",
     "rivals": "studies.rivals:Rivals",
+    "scorecard": "studies.scorecard:Scorecard",
     "spine-mapping": "studies.spine_mapping:SpineMapping",
 }

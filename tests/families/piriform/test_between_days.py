@@ -233,7 +233,10 @@ def test_a_rules_state_stays_with_its_synapse_and_starts_anew_with_a_new_one():
     assert of_synapse == pytest.approx(12)
     new = later[name].replaced
     assert 0.03 < new.mean() < 0.2
-    assert again[name].state[f"{prefix}well"] == pytest.approx(np.where(new, 6, 12))
+    # The night is what the session leaves of the day. A new synapse has it from its birth on.
+    night = again[name].state[f"{prefix}well"] - np.where(new, 6, 12)
+    assert night[~new] == pytest.approx(DAY - 12)
+    assert set((night[new] / 3600).round(6)) == {0, 6, 12, 18}
     marks = [each[name].state[f"{prefix}birthmark"] for each in (first, again)]
     assert np.array_equal(marks[0] != marks[1], new)
 

@@ -1,5 +1,6 @@
 """Join a model's parts into the whole Brian2 text of each population and each projection."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,9 +9,15 @@ import brian2 as b2
 
 from piriform_drift.between_days.rule import Excitability
 from piriform_drift.definitions.schema import Part
+from piriform_drift.definitions.shipped import is_shipped
 from piriform_drift.engine.cell import Cell
 from piriform_drift.engine.equations import PartReader
+from piriform_drift.engine.inputs import Input
+from piriform_drift.engine.methods import only
 from piriform_drift.engine.names import code_name
+from piriform_drift.engine.night import check_clocks, morning
+from piriform_drift.engine.propagator import EXACT_METHODS, LinearSystem
+from piriform_drift.engine.scope import input_equation
 from piriform_drift.engine.sums import Sum, with_shares
 from piriform_drift.families.piriform.model.parts import (
     STDP_PREFIX,
@@ -46,6 +53,7 @@ def read_circuit(
     projections: Mapping[str, bool],
     own: Mapping[str, Mapping[str, Any]] = {},
     excitability: Mapping[str, Excitability] = {},
+    per_cell: Mapping[str, Collection[str]] = {},
 ) -> Circuit:
     """Read and check the text of all cells, synapses and rules, given as to `build_network`."""
     units = {name: own.get(name, {}).get("unit", "volt") for name in projections}
@@ -63,10 +71,12 @@ def read_circuit(
     for name, neuron in neurons.items():
         arriving = _distinct([synapses[p] for p in projections if p.endswith(f"_{name}")])
         cell = _with_synapses(neuron, arriving or [shared])
-        if name in excitability and (drifting := excitability[name].parameter) in neuron.parameters:
-            cell = replace(cell, per_cell=(code_name(neuron, drifting),))
+        own_values = parameters_of_each(neuron, per_cell.get(name, ()), excitability.get(name))
+        cell = replace(cell, per_cell=own_values)
         cells[name] = cell
         variables[name] = input_variables(arriving or [shared])[0] | _own_variables(cell)
+    for name, text in synapses.items():
+        text.check_source(name, cells[name.partition("_")[0]].reader)
 
     learning = [name for name, learns in projections.items() if learns]
     users = {own_prefix(STDP_PREFIX, p): [p] for p in learning if "stdp" in own.get(p, {})}
@@ -90,11 +100,23 @@ def read_circuit(
             kept = {k: v for k, v in rule.trace_variables.items() if v[1] in cells[name].equations}
             traces[name] = traces.get(name, {}) | kept
 
+    texts: list[Any] = [*cells.values(), *synapses.values(), *rules.values()]
+    readers = [text.reader for text in texts]
+    check_clocks(readers)
     for name, cell in cells.items():
         sums = _sums_onto(name, synapses) + _sums_onto(name, rules)
-        cells[name] = replace(cell, equations=with_shares(cell.equations, sums))
+        equations = with_shares(cell.equations, sums) + _set_by_python(readers)
+        cells[name] = replace(cell, equations=equations)
     recordable = {name: traces.get(name, {}) | variables[name] for name in cells}
     return Circuit(cells, synapses, rules, recordable)
+
+
+def parameters_of_each(
+    part: Part, per_cell: Collection[str], rule: Excitability | None
+) -> tuple[str, ...]:
+    """Return the names in the code of the parameters of which each cell has its own value."""
+    names = {*per_cell, rule.parameter if rule else ""} & part.parameters.keys()
+    return tuple(code_name(part, name) for name in sorted(names))
 
 
 def read_cells(
@@ -106,6 +128,20 @@ def read_cells(
     """Return each population's whole text, in a cortex with one synapse and one STDP rule."""
     parts: Any = text.reader.part, rule.reader.part if rule else None
     return read_circuit(neurons, parts[0], parts[1], projections).cells
+
+
+def _set_by_python(readers: list[PartReader]) -> b2.Equations:
+    """Declare the signals that any part reads, and the time of the morning if one keeps time.
+
+    Every population has them, so that synapses find them at both ends.
+    """
+    signals = {
+        Input(re.sub("_(pre|post)$", "", given.in_code), given.unit, given.shared)
+        for reader in readers
+        for given in reader.inputs.values()
+    }
+    equations = b2.Equations(list(map(input_equation, sorted(signals))))
+    return equations + morning(readers)
 
 
 def _mitral_cell() -> Cell:
@@ -142,13 +178,34 @@ def _with_traces(cell: Cell, rule: PlasticityText, ends: set[str]) -> Cell:
     traces, jumps = rule.for_cells(ends)
     initial = rule.initial_for_cells(ends)
     # Traces jump in the reset, after the synapses have acted: spikes of one step do not pair.
-    return replace(
+    joined = replace(
         cell,
+        guests=(*cell.guests, rule.trace_reader),
         equations=cell.equations + traces + rule.parameters,
         reset=f"{cell.reset}\n{jumps}",
         initial=f"{cell.initial}\n{initial}".strip(),
         read_by_synapses=cell.read_by_synapses | rule.reads(ends),
     )
+    if not traces.diff_eq_names or _share_a_method(cell, joined, traces, rule):
+        return joined
+    equations = cell.equations + only(traces, ()) + rule.parameters
+    return replace(joined, equations=equations, apart=(*cell.apart, (rule.trace_reader, traces)))
+
+
+def _share_a_method(cell: Cell, joined: Cell, traces: b2.Equations, rule: PlasticityText) -> bool:
+    """Return whether a cell and a rule's traces can be integrated together, and lose nothing."""
+    neuron = cell.reader.part
+    if is_shipped(rule.reader.part) and (is_shipped(neuron) or not cell.equations.diff_eq_names):
+        return True  # The package's own parts are known to go together.
+    if traces.is_stochastic or cell.equations.is_stochastic:
+        return False
+    if cell.method in EXACT_METHODS:
+        inputs = joined.all_equations.parameter_names - joined.constants
+        return bool(LinearSystem.from_equations(joined.all_equations, joined.constants, inputs))
+    if cell.linear_system:
+        return bool(joined.linear_system)
+    # In a step of a session, rk4 is within 1e-7 of the exact solution.
+    return cell.method in (None, "rk4")
 
 
 def _sums_onto(

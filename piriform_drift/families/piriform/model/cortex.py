@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from piriform_drift.engine import Simulation
 from piriform_drift.engine.names import code_name
 from piriform_drift.errors import RunError
-from piriform_drift.families.piriform.model.parts import STDP_PREFIX
+from piriform_drift.families.piriform.model.cell_values import own_values, spontaneous_rates
+from piriform_drift.families.piriform.model.parts import STDP_PREFIX, Plasticity
 from piriform_drift.families.piriform.model.settings import PiriformModel
 from piriform_drift.families.piriform.model.structure import parts_of_cells
-from piriform_drift.families.piriform.model.wiring import Wiring
+from piriform_drift.families.piriform.model.wiring import DELAY, Wiring
 
 Arrays = dict[str, np.ndarray]
 # Other cells may fire this many times faster than pyramidal cells before it is a runaway.
@@ -37,6 +39,7 @@ class Cortex:
         self.simulation, self.model, self._seed = simulation, model, seed
         self.sizes, self.populations = model.sizes(), list(model.neurons())
         self._counted = self.populations + (["mitral"] if counts_mitral else [])
+        self._excitabilities = model.excitabilities()
         self._counts: Arrays = {}
         self._counted_at = [0]
         self._wiring, self._pathways = wiring, {p.name: p for p in model.pathways()}
@@ -57,12 +60,12 @@ class Cortex:
             for name in self._pathways
         }
 
-        simulation.set_parameters("glomeruli", model.bulb.glomerulus)
-        simulation["spontaneous.rate"] = model.pyramidal.spontaneous_rate
+        self._own_values = {name: own_values(model, name, seed) for name in model.cell_parts()}
+        #: The present levels of the signals that the pyramidal cells see.
+        self._signals: dict[str, Any] = {}
+        self.set_parameters(model)
         for name in self.sizes:
             simulation.activate(f"{name}_spikes", False)
-            for prefix, part in parts_of_cells(model, name, bool(self._rules)).items():
-                simulation.set_parameters(name, part, prefix)
         simulation.activate("currents", False)
         for name, pathway in self._pathways.items():
             simulation.connect(name, wiring[name].sources, wiring[name].targets)
@@ -76,30 +79,85 @@ class Cortex:
             for name in self._pathways
         }
 
+    def set_parameters(self, model: PiriformModel) -> None:
+        """Take the parts' parameters from another version of the same model, between days."""
+        simulation, self.model = self.simulation, model
+        simulation.set_parameters("glomeruli", model.bulb.glomerulus)
+        simulation["spontaneous.rate"] = spontaneous_rates(model, self._seed, self._signals)
+        for name in self.sizes:
+            for prefix, part in parts_of_cells(model, name, bool(self._rules)).items():
+                simulation.set_parameters(name, part, prefix)
+
+    def set_stdp_parameters(self, model: PiriformModel) -> None:
+        """Take those of the STDP rules alone. Unlike the others, they can be set within a day."""
+        for name in self.sizes:
+            for prefix, part in parts_of_cells(model, name, bool(self._rules)).items():
+                if isinstance(part, Plasticity):
+                    self.simulation.set_parameters(name, part, prefix)
+
     def initial_state(
-        self, name: str, weights: np.ndarray, sources: np.ndarray | None, seed: int
+        self, name: str, weights: np.ndarray, sources: np.ndarray | None, seed: int, time: float = 0
     ) -> Arrays:
-        """Return the variables that a projection's synapses would have if all were new.
+        """Return the variables that a projection's synapses would have if all were new at `time`.
 
         Call it between days. Without `sources`, they are those of the last day.
         """
         simulation, own = self.simulation, self._synapse_state[name]
+        delays = {} if (wired := self._wiring[name].delays) is None else {DELAY: wired}
         if not simulation.has_runner(f"{name}_start"):
-            return {x: np.zeros(len(weights)) for x in own if x.startswith(STDP_PREFIX)}
-        self._start_cells()
+            return {x: np.zeros(len(weights)) for x in own if x.startswith(STDP_PREFIX)} | delays
+        self._rest_cells({}, time)
         self._reset_synapses(name, sources, {"J": weights})
         simulation[f"{name}.gain"] = 1
         simulation.seed(seed)
         simulation.execute(f"{name}_start")
-        return {x: self._as_given(name, simulation[f"{name}.{x}"]) for x in own}
+        return {x: self._as_given(name, simulation[f"{name}.{x}"]) for x in own} | delays
 
     def cell_values(self, population: str, name: str) -> np.ndarray:
         """Return each cell's first value of a neuron's parameter or constant, between days."""
-        neuron = self.model.neurons()[population]
+        neuron = self.model.cell_parts()[population]
+        if name in self._own_values[population]:
+            return self._own_values[population][name]
         if name in neuron.parameters:
-            return np.full(self.sizes[population], neuron.values[name])
-        self._start_cells()
+            return np.full(self.model.cell_counts()[population], neuron.values[name])
+        self._rest_cells({})
         return self.simulation[f"{population}.{code_name(neuron, name)}"].astype(float)
+
+    def first_cell_state(self, population: str, drifted: Mapping[str, np.ndarray] = {}) -> Arrays:
+        """Return the first values of a population's lasting variables, between days."""
+        self._rest_cells(drifted)
+        return self.cell_state(population)
+
+    def cell_state(self, population: str) -> Arrays:
+        """Return the present values of a population's lasting variables."""
+        lasting = self.simulation.lasting(population)
+        return {x: self.simulation.valid(f"{population}.{x}", _ADVICE) for x in lasting}
+
+    def cells_after_night(
+        self,
+        population: str,
+        state: Arrays,
+        duration: float,
+        drifted: Mapping[str, np.ndarray],
+        seed: int,
+    ) -> Arrays:
+        """Return a population's lasting variables `duration` seconds after they were `state`."""
+        self._rest_cells(drifted)
+        self._set({f"{population}.{x}": values for x, values in state.items()})
+        parts = parts_of_cells(self.model, population, bool(self._rules)).values()
+        steps = [step for part in parts if (step := getattr(part, "night_step", None))]
+        self.simulation.seed(seed)
+        self.simulation.pass_night(population, duration, min(steps, default=None))
+        return self.cell_state(population)
+
+    def synapses_after_night(
+        self, name: str, state: Arrays, duration: float, sources: np.ndarray | None, seed: int
+    ) -> Arrays:
+        """Return a projection's STDP variables `duration` seconds after `state`, which has J."""
+        self._reset_synapses(name, sources, state)
+        self.simulation.seed(seed)
+        self.simulation.pass_night(name, duration, self._rules[name].night_step)
+        return self._stdp_state(name)
 
     def start_day(
         self,
@@ -109,22 +167,18 @@ class Cortex:
         sources: Mapping[str, np.ndarray] = {},
         state: Mapping[str, Arrays] = {},
         cells: Mapping[str, np.ndarray] = {},
+        time: float = 0,
     ) -> None:
         """Start a day from rest. Projections that are not named keep their weights, at gain 1.
 
-        A projection may also be given new `sources`, and a `state` in place of its first. `cells`
-        holds, by population, the values of the parameter that its excitability rule changes.
+        A projection may also be given new `sources`. It or a population may be given a `state` in
+        place of its first. `cells` holds, by population, the values of the parameter that its
+        excitability rule changes. `time` is in seconds since the first session began.
         """
-        simulation, neurons = self.simulation, self.model.neurons()
-        drifted = {
-            f"{name}.{code_name(neurons[name], rule.parameter)}": cells[name]
-            for name, rule in self.model.excitabilities().items()
-            if name in cells
-        }
-        # Initial values may rest on a parameter, and they overwrite a constant.
-        self._set(drifted)
-        self._start_cells()
-        self._set(drifted)
+        simulation = self.simulation
+        self._rest_cells(cells, time)
+        for name in self.sizes.keys() & state.keys():
+            self._set({f"{name}.{x}": values for x, values in state[name].items()})
         simulation.seed(seed)
         simulation.execute("glomeruli_restart")
         simulation.execute("spontaneous_restart")
@@ -141,7 +195,25 @@ class Cortex:
         for name, each in values.items():
             self.simulation[name] = each
 
-    def _start_cells(self) -> None:
+    def _rest_cells(self, drifted: Mapping[str, np.ndarray], time: float = 0) -> None:
+        parts, rules = self.model.cell_parts(), self._excitabilities
+        values: Arrays = {}
+        for name, own in self._own_values.items():
+            own = own | ({rules[name].parameter: drifted[name]} if name in drifted else {})
+            values |= {f"{name}.{code_name(parts[name], x)}": each for x, each in own.items()}
+        # Initial values may rest on a parameter, and they overwrite a constant.
+        self._set(values)
+        self._start_cells(time)
+        self._set(values)
+
+    def set_everywhere(self, variable: str, value: float) -> None:
+        """Set a variable in every group of cells that has it."""
+        for name in ("glomeruli", *self.sizes):
+            if f"{name}.{variable}" in self.simulation:
+                self.simulation[f"{name}.{variable}"] = value
+
+    def _start_cells(self, time: float = 0) -> None:
+        self.set_everywhere("engine_morning", time)
         self.simulation.rewind()
         self.simulation.seed(self._seed)
         for name in ["glomeruli", *self.populations, "mitral"]:
@@ -158,6 +230,13 @@ class Cortex:
             self.simulation[f"{name}.{variable}"] = 0
         in_binary = self._order.get(name, slice(None))
         self._set({f"{name}.{variable}": each[in_binary] for variable, each in values.items()})
+
+    def as_held(self, name: str, weights: np.ndarray) -> np.ndarray:
+        """Return a projection's weights as the binary is to hold them.
+
+        One below zero transmits nothing. Only synapses that learn see to that themselves.
+        """
+        return weights if name in self._rules else np.maximum(weights, 0)
 
     def _as_given(self, name: str, values: np.ndarray) -> np.ndarray:
         given = np.empty_like(values)
@@ -176,7 +255,7 @@ class Cortex:
             ]
             if f"{name}.engine_learning" in simulation:
                 simulation[f"{name}.engine_learning"] = learns
-            elif rule.is_clock_driven:
+            elif rule.is_clock_driven and simulation.has_runner(f"{name}_stateupdater"):
                 runners.append("stateupdater")
             for runner in runners:
                 simulation.activate(f"{name}_{runner}", learns)
@@ -185,6 +264,18 @@ class Cortex:
         """Present the odor with these glomerular latencies from the next breath on, or none."""
         onsets = -1.0 if latencies is None else self.model.bulb.onsets(latencies)
         self.simulation["glomeruli.latency"] = onsets
+
+    def set_signal(self, name: str, population: str | None, level: Any) -> None:
+        """Set a signal for each cell of a `population`, or without one for the whole network."""
+        variable = self.model.signals[name].in_code
+        if population is None:
+            self.set_everywhere(variable, level)
+        elif f"{population}.{variable}" in self.simulation:
+            self.simulation[f"{population}.{variable}"] = level
+        if population in (None, "pyramidal"):
+            self._signals[name] = level
+            rates = spontaneous_rates(self.model, self._seed, self._signals)
+            self.simulation["spontaneous.rate"] = rates
 
     def start_breath(self) -> None:
         self.simulation.execute("breath")
@@ -242,8 +333,34 @@ class Cortex:
 
     def learned_state(self, name: str) -> Arrays:
         """Return the variables that a projection's STDP rule keeps for each synapse."""
+        if self.simulation.has_runner(evening := f"engine_{name}_evening"):
+            self.simulation.execute(evening)
+        return self._stdp_state(name)
+
+    def _stdp_state(self, name: str) -> Arrays:
         own = [x for x in self._synapse_state[name] if x.startswith(STDP_PREFIX)]
-        return {x: self._as_given(name, self.simulation[f"{name}.{x}"]) for x in own}
+        return {x: self._as_given(name, self.simulation.valid(f"{name}.{x}", _ADVICE)) for x in own}
+
+    def session_rates(self, population: str) -> np.ndarray:
+        """Return each cell's mean rate in Hz since the day began."""
+        if population == "glomeruli":
+            return np.asarray(
+                self.session_rates("mitral").reshape(self.model.bulb.glomeruli, -1).mean(axis=1)
+            )
+        counts = self.simulation[f"{population}.spike_count"]
+        return np.asarray(counts / (self.simulation.steps * self.simulation.dt))
+
+    def variables(self) -> Arrays:
+        """Return every variable of the cells and the synapses, by ``group.variable``."""
+        simulation = self.simulation
+        found: Arrays = {}
+        for name, size in self.model.cell_counts().items():
+            own = [*simulation.variables(name, shared=True), "engine_morning"]
+            keys = [f"{name}.{x}" for x in own if f"{name}.{x}" in simulation]
+            found |= {key: np.broadcast_to(simulation[key], size) for key in keys}
+        for name, own in self._synapse_state.items():
+            found |= {f"{name}.{x}": self._as_given(name, simulation[f"{name}.{x}"]) for x in own}
+        return found
 
     @contextmanager
     def recording(self, monitors: list[str]) -> Iterator[None]:

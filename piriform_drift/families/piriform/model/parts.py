@@ -5,9 +5,11 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from piriform_drift.definitions.formulas import evaluate
-from piriform_drift.definitions.schema import Code, Part
+from piriform_drift.definitions.schema import Code, PositiveSeconds
 from piriform_drift.definitions.units import UNITS
-from piriform_drift.engine.syntax import is_clock_driven, split_equations
+from piriform_drift.engine.inputs import PartWithInputs
+from piriform_drift.engine.names import names_in
+from piriform_drift.engine.syntax import flagged, is_clock_driven, split_equations, stored_units
 from piriform_drift.errors import warn_once
 
 #: Parts that share a group with the neuron keep their names apart behind these.
@@ -17,12 +19,14 @@ _OF_SPIKING_GROUPS = r"spike_count|step_now|step_free|step_dt|integrating"
 _OF_THE_CORTEX = rf"{_OF_SPIKING_GROUPS}|J|mu|gain|spontaneous_rate|(synapse|stdp)_\w*"
 
 
-class Neuron(Part):
+class Neuron(PartWithInputs):
     """A spiking cell. Its synapses supply ``I_exc`` and ``I_inh``, which are both positive."""
 
     folder: ClassVar[str] = "neurons"
     taken_names: ClassVar[str] = _OF_THE_CORTEX
+    added: ClassVar[tuple[str, ...]] = ("night_step",)
 
+    #: A variable with the flag ``(lasting)`` keeps its value from one session to the next.
     equations: str
     threshold: str
     reset: str = ""
@@ -32,6 +36,12 @@ class Neuron(Part):
     each_step: str = ""
     method: str | None = None
     initial: dict[str, Code] = {}
+    #: The longest step at night, for lasting variables whose equations have no exact solution.
+    night_step: PositiveSeconds | None = None
+
+    @property
+    def lasting(self) -> set[str]:
+        return flagged(self.equations, "lasting")
 
     @model_validator(mode="after")
     def _recovers(self) -> Self:
@@ -43,7 +53,7 @@ class Neuron(Part):
         return self
 
 
-class Synapse(Part):
+class Synapse(PartWithInputs):
     """How a spike through a synapse of weight ``J`` becomes ``I_exc`` or ``I_inh``."""
 
     folder: ClassVar[str] = "synapses"
@@ -63,8 +73,14 @@ class Synapse(Part):
     #: The values with which variables start every day, in place of zero.
     initial: dict[str, Code] = {}
 
+    @property
+    def needs_no_spikes(self) -> bool:
+        """Whether it transmits through a sum alone, as a gap junction does."""
+        has_statements = self.on_excitatory is not None or self.on_inhibitory is not None
+        return not has_statements and bool(flagged(self.per_synapse, "summed"))
 
-class Glomerulus(Part):
+
+class Glomerulus(PartWithInputs):
     """The ``rate`` at which the mitral cells of one glomerulus fire."""
 
     folder: ClassVar[str] = "glomeruli"
@@ -78,7 +94,7 @@ class Glomerulus(Part):
     initial: dict[str, Code] = {}
 
 
-class Plasticity(Part):
+class Plasticity(PartWithInputs):
     """Activity-dependent change of the weight ``J``, whose projection has the mean ``mu``."""
 
     folder: ClassVar[str] = "plasticity"
@@ -86,6 +102,7 @@ class Plasticity(Part):
     whole_with: ClassVar[tuple[str, ...]] = ("traces", "on_spike", "on_pre", "on_post")
     added: ClassVar[tuple[str, ...]] = (
         *("per_synapse", "each_step", "method", "initial", "pre_delay", "continuous"),
+        "night_step",
     )
 
     #: Variables of each cell. A synapse sees a trace ``x`` as ``x_pre`` and ``x_post``.
@@ -103,6 +120,8 @@ class Plasticity(Part):
     pre_delay: str | None = None
     #: Whether to learn between odors too.
     continuous: bool = False
+    #: As for `Neuron`.
+    night_step: PositiveSeconds | None = None
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -112,7 +131,24 @@ class Plasticity(Part):
                 "a rule such as multiplicative."
             )
         self.extra_delay()
+        for line in split_equations(self.per_synapse):
+            of_session = {name for name in names_in(line) if name.endswith(("_pre", "_post"))}
+            if line.lstrip().startswith("dJ/") and not (of_session or self.stored):
+                warn_once(
+                    f"{self.locate('per_synapse', line)}: an STDP rule changes J only in sessions. "
+                    "What is to go on at night belongs in a drift rule."
+                )
         return self
+
+    @property
+    def stored(self) -> dict[str, str]:
+        """The units of the variables that it keeps for each synapse, other than the weight."""
+        others = {"J", *flagged(self.per_synapse, "shared")}
+        return {k: unit for k, unit in stored_units(self.per_synapse).items() if k not in others}
+
+    @property
+    def lasting(self) -> set[str]:
+        return {*self.stored, *flagged(self.traces, "lasting")}
 
     @property
     def frozen(self) -> bool:

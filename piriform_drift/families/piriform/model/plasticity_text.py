@@ -10,8 +10,9 @@ from piriform_drift.engine import brian2_internals as internals
 from piriform_drift.engine.cell import REFRACTORY_VARIABLES
 from piriform_drift.engine.equations import PartReader, in_unit
 from piriform_drift.engine.names import assigned_in, names_in
+from piriform_drift.engine.scope import LASTING
 from piriform_drift.engine.sums import Sum
-from piriform_drift.engine.syntax import defined_names
+from piriform_drift.engine.syntax import defined_names, flagged
 from piriform_drift.families.piriform.model.parts import STDP_PREFIX, Plasticity
 from piriform_drift.families.piriform.model.synapse_text import PER_SYNAPSE_FLAGS, PLACE
 
@@ -38,6 +39,8 @@ class PlasticityText:
     trace_variables: CellVariables = field(default_factory=dict)
     offered: CellVariables = field(default_factory=dict)
     reader: PartReader = field(default_factory=lambda: PartReader(Plasticity()))
+    #: The reader as it was after the traces, whose names the synapses do not know.
+    trace_reader: PartReader = field(default_factory=lambda: PartReader(Plasticity()))
 
     @classmethod
     def read(
@@ -51,12 +54,17 @@ class PlasticityText:
         """Read and check a rule, which may use `pre` and `post`, the variables of its cells."""
         reader = PartReader(part, prefix=prefix)
         reader.offer(REFRACTORY_VARIABLES)
+        if part.lasting:
+            reader.keep_time()
+        summed = flagged(part.per_synapse, "summed")
+        reader.summed = summed | {name.rpartition("_")[0] for name in summed}
         offered = {**pre, **post}
         for name, (equation, in_code) in offered.items():
             reader.offer_variable(name, equation, in_code)
-        traces = reader.equations("traces", prefixed=True)
+        traces = reader.equations("traces", prefixed=True, flags=(LASTING,))
         on_spike = reader.statements("on_spike", [*REFRACTORY_VARIABLES, *offered], per_event=True)
         own = reader.in_code()
+        trace_reader = reader.copy()
         cell_initial = reader.initial_values(skipped=part.initial.keys() - own.keys())
 
         for name in {*own, *offered, *REFRACTORY_VARIABLES} - part.parameters.keys():
@@ -77,9 +85,10 @@ class PlasticityText:
             "per_synapse",
             may_define={"J": weight},
             prefixed=True,
-            flags=PER_SYNAPSE_FLAGS,
+            flags=(*PER_SYNAPSE_FLAGS, LASTING),
             with_sums=True,
         )
+        reader.lasting = set(part.stored)
         _check_per_synapse(reader, own)
         sums = reader.sums("per_synapse", [name + end for name in own for end in ENDS])
         fixed |= {each.written for each in sums}
@@ -93,9 +102,8 @@ class PlasticityText:
         others = part.initial.keys() - defined_names(part.per_synapse)
         initial = reader.initial_values(fixed=others, skipped=own)
         texts = (on_spike, on_pre, on_post, per_synapse, tuple(sums), each_step)
-        return cls(
-            traces, reader.declarations(), *texts, cell_initial, initial, own, offered, reader
-        )
+        known = own, offered, reader, trace_reader
+        return cls(traces, reader.declarations(), *texts, cell_initial, initial, *known)
 
     def reads(self, ends: set[str]) -> set[str]:
         """Return the variables that the synapses use of the cells at these `ends`."""

@@ -16,6 +16,9 @@ from piriform_drift.definitions.schema import (
     Seconds,
 )
 from piriform_drift.definitions.units import Quantity, parse_quantity
+from piriform_drift.definitions.varying import Varying, or_varying
+from piriform_drift.engine.inputs import Input
+from piriform_drift.engine.names import code_name
 from piriform_drift.errors import InputError
 from piriform_drift.families.piriform.model.parts import (
     STDP_PREFIX,
@@ -23,6 +26,7 @@ from piriform_drift.families.piriform.model.parts import (
     Plasticity,
     Synapse,
 )
+from piriform_drift.families.piriform.model.varying_values import in_degrees
 
 #: The units that a weight may have, with their symbols.
 WEIGHT_UNITS = {
@@ -58,13 +62,13 @@ class Projection(Definition):
     )
 
     probability: Fraction | None = None
-    #: The number of inputs of every target cell. It takes the place of `probability`.
-    in_degree: Natural | None = None
+    #: The number of inputs of each target cell. It takes the place of `probability`.
+    in_degree: Annotated[int | Varying | None, or_varying(Natural)] = None
     #: Factors on `weight`, by source and target. It takes the place of both.
     matrix: InstanceOf[DataFile] | None = None
     weight: Weight
     weight_spread: NonNegative | None = None
-    delay: Seconds | None = None
+    delay: Annotated[float | Varying | None, or_varying(Seconds)] = None
     #: Whether it follows the model's rules, where it has none of its own.
     plastic: bool = False
     synapse: Synapse | None = None
@@ -109,10 +113,10 @@ class Pathway:
     unit: str = "volt"
     #: SD over mean of the lognormal factors on the first weights.
     spread: float = 0
-    in_degree: int | None = None
+    in_degree: int | Varying | None = None
     #: (source, target): the weights over their mean, and 0 where there is no synapse.
     matrix: np.ndarray | None = field(default=None, compare=False, repr=False)
-    delay: float = 0
+    delay: float | Varying = 0
     #: The parts that it has of its own, by their keys.
     own: tuple[str, ...] = ()
     #: The parts that act on it, its own or the model's.
@@ -131,6 +135,20 @@ class Pathway:
         return own_prefix(STDP_PREFIX, self.name) if "stdp" in self.own else STDP_PREFIX
 
     @property
+    def inputs(self) -> dict[str, Input]:
+        """What its rules between days read of the sessions."""
+        rules = (self.drift, self.turnover, self.normalisation)
+        return {name: given for rule in rules if rule for name, given in rule.inputs.items()}
+
+    @property
+    def stdp_variables(self) -> dict[str, str]:
+        """The STDP rule's variables among the `inputs`, with their names in the spiking network."""
+        if not self.stdp:
+            return {}
+        read = self.stdp.stored.keys() & self.inputs.keys()
+        return {name: code_name(self.stdp, name, self.stdp_prefix) for name in read}
+
+    @property
     def new_spread(self) -> float:
         """SD over mean of the first weights, a matrix's included, which new synapses get too."""
         if self.matrix is None or not self.matrix.any():
@@ -139,11 +157,15 @@ class Pathway:
         return float(np.sqrt(max(given * (1 + self.spread**2) - 1, 0)))
 
     def delays(self, learns: bool) -> dict[str, float]:
-        """Return the delays in seconds that are not zero, by the name of Brian2's pathway."""
-        delays = {"transmit": self.delay}
+        """Return the delay in seconds of each of Brian2's pathways that has one, by its name.
+
+        Where `delay` differs between the synapses, this is what comes on top of it.
+        """
+        common = 0 if isinstance(self.delay, Varying) else self.delay
+        delays = {"transmit": common}
         if learns and self.stdp:
-            delays["learn_pre"] = self.delay + self.stdp.extra_delay()
-        return {name: delay for name, delay in delays.items() if delay}
+            delays["learn_pre"] = common + self.stdp.extra_delay()
+        return {name: delay for name, delay in delays.items() if delay or self.delay}
 
 
 def own_prefix(prefix: str, projection: str) -> str:
@@ -168,6 +190,10 @@ def scaled_wiring(
         mean = float(matrix[matrix > 0].mean()) if matrix.any() else 1.0
         share = int(np.count_nonzero(matrix)) / matrix.size
         return {"probability": share, "weight": given.weight * mean, "matrix": matrix / mean}
+    if isinstance(given.in_degree, Varying):
+        typical = in_degrees(name, given.in_degree, sizes, np.random.default_rng(0)).mean()
+        share = float(typical) / sizes[source]
+        return {"probability": share, "weight": given.weight, "in_degree": given.in_degree}
     if given.in_degree is not None:
         most, available = (cells[source] - (source == target) for cells in (unscaled, sizes))
         if given.in_degree > most:

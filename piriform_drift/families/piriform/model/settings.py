@@ -4,14 +4,17 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from piriform_drift.between_days.rule import Drift, Excitability, Normalisation, Turnover
 from piriform_drift.definitions.precision import SMALLEST_STEP, ModelWithPrecision
 from piriform_drift.definitions.schema import Hertz, NonNegative, Part, Positive, PositiveSeconds
 from piriform_drift.definitions.shipped import is_shipped
+from piriform_drift.definitions.varying import Varying
+from piriform_drift.engine.inputs import Input
+from piriform_drift.engine.names import names_in
 from piriform_drift.errors import suggest
-from piriform_drift.families.piriform.model.parts import Neuron, Plasticity, Synapse
+from piriform_drift.families.piriform.model.parts import Glomerulus, Neuron, Plasticity, Synapse
 from piriform_drift.families.piriform.model.populations import (
     AddedPopulation,
     Bulb,
@@ -59,6 +62,10 @@ class PiriformModel(ModelWithPrecision):
     #: That of the pyramidal cells. Any other population has the key in its own table.
     excitability: Excitability | None = None
 
+    _signals: dict[str, Input] = PrivateAttr(default={})
+    #: Why the values that a protocol sets rule out single precision, if they do.
+    _doubt: str = PrivateAttr(default="")
+
     @model_validator(mode="after")
     def _known_names(self) -> Self:
         for name in self.populations:
@@ -81,12 +88,12 @@ class PiriformModel(ModelWithPrecision):
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
         for name, rule in self.excitabilities().items():
-            drifting_unit(rule, self.neurons()[name])
+            drifting_unit(rule, self.cell_parts()[name])
         first_with: dict[str, Pathway] = {}
         for pathway in self.pathways():
             key, synapse = f"model.projections.{pathway.name}", pathway.synapse
             kind = "excitatory" if pathway.source in self.excitatory() else "inhibitory"
-            if getattr(synapse, f"on_{kind}") is None:
+            if getattr(synapse, f"on_{kind}") is None and not synapse.needs_no_spikes:
                 raise ValueError(
                     f"{synapse.written_in()}: 'on_{kind}' is missing, and {key} is {kind}."
                 )
@@ -102,21 +109,26 @@ class PiriformModel(ModelWithPrecision):
                     f"{key}.weight is in {pathway.unit} and that of {first.name} in {first.unit}, "
                     "but both have model.synapse. Change one, or give it a synapse of its own."
                 )
-            if pathway.stdp and len({synapse.method, pathway.stdp.method} - {None}) > 1:
-                raise ValueError(
-                    f"{key}: its synapse and its STDP rule are integrated together, and cannot "
-                    "name different methods."
-                )
+        self.check_delays()
+        return self
+
+    def check_delays(self) -> None:
+        for pathway in self.pathways():
             for delay in pathway.delays(learns=True).values():
                 if abs(delay / self.dt - round(delay / self.dt)) > 1e-6:
                     raise ValueError(
-                        f"{key} has a delay of {delay * 1e3:g} ms, which is not a whole number of "
-                        f"steps of model.dt ({self.dt * 1e3:g} ms)."
+                        f"model.projections.{pathway.name} has a delay of {delay * 1e3:g} ms, "
+                        f"which is not a whole number of steps of model.dt ({self.dt * 1e3:g} ms)."
                     )
-        return self
 
     @classmethod
     def place_for(cls, folder: str, keys: Collection[str]) -> str | None:
+        if (
+            folder == "synapses"
+            and "per_synapse" in keys
+            and not {*keys} & {"extends", "on_excitatory", "on_inhibitory"}
+        ):
+            return "projections.fbin_fbin.synapse"
         if folder == "synapses" and ("on_excitatory" in keys) != ("on_inhibitory" in keys):
             return (
                 f"projections.{'mitral' if 'on_excitatory' in keys else 'fbin'}_pyramidal.synapse"
@@ -141,10 +153,14 @@ class PiriformModel(ModelWithPrecision):
             parts[f"model.{table}excitability"] = rule
         return parts
 
+    def doubt_about_single(self) -> str:
+        return super().doubt_about_single() or self._doubt
+
     def small_steps(self, part: Part) -> Iterator[str]:
         # Only the package's own parts come here, so their names are known.
         values = {} if isinstance(part, Excitability) else part.values  # That runs in double.
         steps = {k: self.dt / v for k, v in values.items() if k.startswith("tau") and v}
+        steps.pop("tau_tag", None)  # A tag fades only at night, in one exact step.
         if "g_L" in values and values["C"]:
             steps["C"] = self.dt * values["g_L"] / values["C"]
         if "coupling" in values:
@@ -167,7 +183,41 @@ class PiriformModel(ModelWithPrecision):
 
     def key_of(self, population: str) -> str:
         """Return the key of a population's table, below ``model``."""
+        if population == "glomeruli":
+            return "bulb"
         return f"populations.{population}" if population in self.populations else population
+
+    def table_of(self, population: str) -> Bulb | Pyramidal | Interneurons:
+        return self.bulb if population == "glomeruli" else self.cortical()[population]
+
+    def cell_parts(self) -> dict[str, Neuron | Glomerulus]:
+        """Return the part of each group whose cells can differ: the neurons, and the glomeruli."""
+        return {**self.neurons(), "glomeruli": self.bulb.glomerulus}
+
+    def cell_counts(self) -> dict[str, int]:
+        return self.sizes() | {"glomeruli": self.bulb.glomeruli}
+
+    @property
+    def signals(self) -> dict[str, Input]:
+        """The protocol's signals, once `changes.with_signals` has given them."""
+        return self._signals
+
+    def reads_signal(self, name: str, population: str | None) -> bool:
+        """Return whether any text reads a signal of `population`, or else of the whole network."""
+        parts: list[Any] = [
+            part
+            for by_cells in (self.cell_parts(), self.excitabilities())
+            for cells, part in by_cells.items()
+            if population in (None, cells)
+        ]
+        for pathway in self.pathways():
+            if population in (None, pathway.source, pathway.target):
+                parts += [getattr(pathway, key) for key in ("synapse", *RULES)]
+        read = {each for part in parts if part for each in part.inputs}
+        rate = self.pyramidal.spontaneous_rate
+        if population in (None, "pyramidal") and isinstance(rate, Varying):
+            read |= names_in(rate.expression or "")
+        return bool(read & {name, f"{name}_pre", f"{name}_post"})
 
     def neurons(self) -> dict[str, Neuron]:
         """Return the neuron of each cortical population that has any cells."""
@@ -182,8 +232,28 @@ class PiriformModel(ModelWithPrecision):
             name: self.excitability if isinstance(cells, Pyramidal) else cells.excitability
             for name, cells in self.cortical().items()
             if cells.size
+        } | {"glomeruli": self.bulb.excitability}
+        units = {name: signal.unit for name, signal in self.signals.items()}
+        units |= {"rate": "Hz", "session_day": "1"}
+        return {
+            name: rule.with_inputs(_offered_to_slow_rules(units))
+            for name, rule in rules.items()
+            if rule and not rule.frozen
         }
-        return {name: rule for name, rule in rules.items() if rule and not rule.frozen}
+
+    def has_lasting_variables(self) -> bool:
+        in_rules = any(pathway.stdp.lasting for pathway in self.pathways() if pathway.stdp)
+        return in_rules or any(neuron.lasting for neuron in self.neurons().values())
+
+    def remembers_sessions(self) -> bool:
+        """Return whether a session leaves a trace even if no synapse learns in it."""
+        pathways = self.pathways()
+        return (
+            any(neuron.lasting for neuron in self.neurons().values())
+            or any(p.stdp.lasting - p.stdp.stored.keys() for p in pathways if p.stdp)
+            or any(p.inputs.keys() - p.stdp_variables.keys() for p in pathways)
+            or any(rule.inputs for rule in self.excitabilities().values())
+        )
 
     def possible_projections(self) -> list[str]:
         targets = list(self.cortical())
@@ -216,6 +286,15 @@ class PiriformModel(ModelWithPrecision):
             if key in own or given.plastic
         }
         rules = {key: rule for key, rule in rules.items() if rule and not rule.frozen}
+        stored = rules["stdp"].stored if "stdp" in rules else {}
+        units = {name: signal.unit for name, signal in self.signals.items()}
+        at_ends = {
+            x + end: unit
+            for x, unit in (units | {"rate": "Hz"}).items()
+            for end in ("_pre", "_post")
+        }
+        offered = _offered_to_slow_rules(units | at_ends | stored)
+        rules |= {key: rules[key].with_inputs(offered) for key in rules.keys() - {"stdp"}}
         # A matrix gives the weights themselves.
         spread = 0 if given.matrix else self.weight_spread
         sharing = [] if given.synapse else [p for p in self.projections.values() if not p.synapse]
@@ -237,3 +316,8 @@ class PiriformModel(ModelWithPrecision):
     def synapse_count(self) -> float:
         sizes = self.sizes()
         return sum(p.probability * sizes[p.source] * sizes[p.target] for p in self.pathways())
+
+
+def _offered_to_slow_rules(units: dict[str, str]) -> dict[str, Input]:
+    # Brian2 lets no variable of a group end in _pre or _post.
+    return {name: Input(f"engine_input_{name}_value", unit) for name, unit in units.items()}

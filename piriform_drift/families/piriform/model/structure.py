@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from piriform_drift.definitions.schema import Part
+from piriform_drift.definitions.varying import Varying
 from piriform_drift.engine import Blueprint
 from piriform_drift.families.piriform.model.parts import STDP_PREFIX, SYNAPSE_PREFIX
 from piriform_drift.families.piriform.model.settings import PiriformModel
@@ -17,8 +18,12 @@ def blueprint(
     learns: bool,
     counts_mitral: bool = False,
     monitors: Sequence[tuple[str, str, list[int]]] = (),
+    nights: bool = False,
 ) -> Blueprint:
-    """Return the blueprint of `build_network` for a model. Without `learns`, it has no STDP."""
+    """Return the blueprint of `build_network` for a model. Without `learns`, it has no STDP.
+
+    Without `nights`, its lasting variables get no code for the time between sessions.
+    """
     sizes = model.sizes()
     structure = circuit_parts(model, learns) | {
         "dt": model.dt,
@@ -29,6 +34,9 @@ def blueprint(
         "excitatory": model.excitatory(),
         "counts_mitral": counts_mitral,
         "monitors": list(monitors),
+        "uneven_forcing": isinstance(model.pyramidal.spontaneous_rate, Varying),
+        "added": list(model.populations),
+        "nights": nights and model.has_lasting_variables(),
     }
     builder = "piriform_drift.families.piriform.model.network:build_network"
     return Blueprint(builder, structure, single_precision=model.single_precision)
@@ -39,6 +47,8 @@ def circuit_parts(model: PiriformModel, learns: bool) -> dict[str, Any]:
     own: dict[str, dict[str, Any]] = {}
     for pathway in model.pathways():
         own[pathway.name] = {"unit": pathway.unit, "delayed": list(pathway.delays(learns))}
+        if isinstance(pathway.delay, Varying):
+            own[pathway.name]["delays_differ"] = True
         if "synapse" in pathway.own:
             own[pathway.name]["synapse"] = pathway.synapse
         if "stdp" in pathway.own and learns and pathway.stdp:
@@ -50,6 +60,7 @@ def circuit_parts(model: PiriformModel, learns: bool) -> dict[str, Any]:
         "projections": {p.name: learns and bool(p.stdp) for p in model.pathways()},
         "own": own,
         "excitability": model.excitabilities(),
+        "per_cell": {name: sorted(model.table_of(name).per_cell) for name in model.cell_parts()},
     }
 
 
@@ -60,6 +71,12 @@ def parts_of_cells(model: PiriformModel, population: str, learns: bool) -> dict[
         arriving = {p.synapse_prefix: p.synapse for p in model.pathways() if p.target == population}
         parts |= {"": model.neurons()[population], **(arriving or {SYNAPSE_PREFIX: model.synapse})}
     return parts
+
+
+def own_parameters(model: PiriformModel, population: str) -> set[str]:
+    """Return the parameters and constants of which each cell of a population has its own value."""
+    rule = model.excitabilities().get(population)
+    return {*model.table_of(population).per_cell, *([rule.parameter] if rule else [])}
 
 
 def _rules(model: PiriformModel) -> dict[str, Part]:

@@ -1,6 +1,6 @@
 """Check a synapse's text, and divide it between the receiving cell and the synapse itself."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from piriform_drift.families.piriform.model.parts import SYNAPSE_PREFIX, Neuron,
 
 CURRENTS = ("I_exc", "I_inh")
 #: What Brian2 tells every synapse about its place.
-PLACE = dict.fromkeys(["j", "N_pre", "N_post", "N_incoming", "N_outgoing"], 1)
+PLACE: dict[str, Any] = dict.fromkeys(["j", "N_pre", "N_post", "N_incoming", "N_outgoing"], 1)
 PER_SYNAPSE_FLAGS = ("event-driven", "clock-driven")
 _CURRENT_UNITS = ("volt", "amp", "amp/meter**2")
 _TRANSMISSION = ("on_excitatory", "on_inhibitory")
@@ -67,7 +67,7 @@ class SynapseText:
         cell_initial = reader.initial_values(skipped=part.initial.keys() - of_cell.keys())
 
         reader.supply({"J": in_unit(unit)})
-        reader.offer(PLACE)
+        reader.offer(PLACE | {"v_pre": b2.volt})
         for name, equation in of_cell.items():
             reader.offer_variable(f"{name}_post", equation, reader.rename(name))
         for name, quantity in {"v": b2.volt, **REFRACTORY_VARIABLES}.items():
@@ -79,19 +79,36 @@ class SynapseText:
         if "delay" in defined_names(part.per_synapse):
             reader.refuse("delay", "synapses have no delays of their own: set their projection's")
         sums = tuple(
-            replace(each, expression=substitute(each.expression, _SCALED))
+            replace(each, expression=_scaled(each.expression))
             for each in reader.sums("per_synapse", [f"{name}_post" for name in of_cell])
         )
+        reader.summed = {
+            name for each in sums for name in (each.written, each.written.removesuffix("_post"))
+        }
         excite, inhibit = (
-            substitute(reader.statements(name, ["J", *PLACE], per_event=True), _SCALED)
+            _scaled(reader.statements(name, ["J", "v_pre", *PLACE], per_event=True))
             if getattr(part, name)
             else ""
             for name in _TRANSMISSION
         )
         fixed = part.initial.keys() - defined_names(part.per_synapse)
         initial = reader.initial_values(fixed=fixed, skipped=of_cell)
-        own = (equations, reader.declarations(), _scaled(per_synapse), excite, inhibit)
+        own = (equations, reader.declarations(), _rewritten(per_synapse, _scaled), excite, inhibit)
         return cls(*own, reader, sums, cell_initial, initial, unit)
+
+    def without_negative_weights(self) -> "SynapseText":
+        """Return the synapse for weights that may be below zero, where they transmit nothing."""
+
+        def floored(code: str) -> str:
+            return code.replace(_SCALED["J"], "(gain*(J + abs(J))/2)")
+
+        return replace(
+            self,
+            per_synapse=_rewritten(self.per_synapse, floored),
+            on_excitatory=floored(self.on_excitatory),
+            on_inhibitory=floored(self.on_inhibitory),
+            sums=tuple(replace(each, expression=floored(each.expression)) for each in self.sums),
+        )
 
     @property
     def cell_variables(self) -> dict[str, tuple[Any, str]]:
@@ -117,21 +134,35 @@ class SynapseText:
             lack = "has a 'v' that a synapse cannot change"
         else:
             return
+        self._refuse_use("v", f"the neuron of {neuron.part.written_in()} {lack}")
+
+    def check_source(self, projection: str, neuron: PartReader) -> None:
+        """Refuse a synapse that reads ``v_pre`` if its source has no such potential."""
+        v = neuron.variables().get("v")
+        if "v_pre" in self.reads and (v is None or v.dim != b2.volt.dim):
+            source = projection.partition("_")[0]
+            self._refuse_use("v_pre", f"the {source} cells of {projection} have no 'v' in volt")
+
+    def _refuse_use(self, variable: str, reason: str) -> None:
         for name in (*_TRANSMISSION, "per_synapse", "equations"):
             for line in split_statements(getattr(self.reader.part, name) or ""):
-                if "v" in names_in(self.reader.rename(line)):
+                if variable in names_in(self.reader.rename(line)):
                     with self.reader.blame(name, line):
-                        raise ValueError(f"the neuron of {neuron.part.written_in()} {lack}")
+                        raise ValueError(reason)
 
 
-def _scaled(equations: b2.Equations) -> b2.Equations:
-    scaled = []
+def _scaled(code: str) -> str:
+    return substitute(code, _SCALED)
+
+
+def _rewritten(equations: b2.Equations, rewrite: Callable[[str], str]) -> b2.Equations:
+    rewritten = []
     for eq in equations.values():
-        expression = eq.expr and b2.Expression(substitute(eq.expr.code, _SCALED))
-        scaled.append(
+        expression = eq.expr and b2.Expression(rewrite(eq.expr.code))
+        rewritten.append(
             internals.SingleEquation(eq.type, eq.varname, eq.dim, eq.var_type, expression, eq.flags)
         )
-    return b2.Equations(scaled)
+    return b2.Equations(rewritten)
 
 
 def _check_currents(reader: PartReader, needs_both: bool) -> None:

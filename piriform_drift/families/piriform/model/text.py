@@ -9,7 +9,7 @@ from piriform_drift.engine import brian2_internals as internals
 from piriform_drift.engine.cell import REFRACTORY_VARIABLES, Cell
 from piriform_drift.engine.equations import PartReader
 from piriform_drift.engine.propagator import HELD
-from piriform_drift.engine.scope import si_unit, unit_name
+from piriform_drift.engine.scope import LASTING, si_unit, unit_name
 from piriform_drift.errors import InputError
 from piriform_drift.families.piriform.model.parts import Glomerulus, Neuron
 from piriform_drift.families.piriform.model.synapse_text import CURRENTS, SynapseText
@@ -22,16 +22,21 @@ def read_neuron(part: Neuron, synapse: SynapseText, *others: SynapseText) -> Cel
     unit = b2.Quantity(1.0, dim=inputs["I_exc"][0].dim)
     reader = PartReader(part, dict.fromkeys(CURRENTS, unit))
     reader.offer(REFRACTORY_VARIABLES)
+    if part.lasting:
+        reader.keep_time()
+    summed = {each.variable for synapse in synapses for each in synapse.sums}
+    reader.summed = {name for name, (_, in_code) in inputs.items() if in_code in summed}
     for name, (equation, in_code) in inputs.items():
         reader.offer_variable(name, equation, in_code)
     try:
-        equations = reader.equations(flags=(HELD,))
+        equations = reader.equations(flags=(HELD, LASTING))
     except InputError as error:
         if unit.dim == b2.volt.dim or "units" not in str(error):
             raise
         raise InputError(
             f"{error}\nIts synapses give I_exc and I_inh in {unit_name(unit)}."
         ) from None
+    reader.summed -= reader.variables().keys()
     for each in synapses:
         each.check_potential(reader)
         equations += each.equations
@@ -58,6 +63,7 @@ def read_neuron(part: Neuron, synapse: SynapseText, *others: SynapseText) -> Cel
         method=part.method,
         read_by_synapses=frozenset().union(*(each.reads for each in synapses)),
         written_by_synapses=written,
+        guests=tuple(each.reader for each in synapses),
     )
 
 
@@ -94,16 +100,17 @@ def input_variables(
     return variables, b2.Equations(totals)
 
 
-def read_glomerulus(part: Glomerulus) -> tuple[Cell, str]:
+def read_glomerulus(part: Glomerulus, per_cell: tuple[str, ...] = ()) -> tuple[Cell, str]:
     """Return a glomerulus as a cell that fires at its onset, and the code that starts a breath."""
     reader = PartReader(part)
     timing = b2.Equations("latency : second\nonset_step : integer")
     cell = Cell(
         reader=reader,
-        equations=reader.equations(defines={"rate": b2.Hz}) + timing,
+        equations=reader.equations(defines={"rate": b2.Hz}) + timing + reader.input_declarations(),
         threshold="t_in_timesteps == onset_step",
         reset=reader.statements("on_onset", per_event=True),
         initial=reader.initial_values() + "\nonset_step = -1\nlatency = -1*second",
+        per_cell=per_cell,
     )
     # A negative latency puts the onset in the past: that glomerulus stays silent.
     onset = "onset_step = t_in_timesteps + int(floor(latency/dt + 0.5))"

@@ -1,6 +1,6 @@
 """One trial: a baseline, an odor, and the windows in which spikes are counted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,11 @@ from piriform_drift.families.piriform.model.settings import PiriformModel
 
 
 class Trial(Definition):
+    added = ("exposure_baseline",)
+
     baseline: PositiveSeconds
+    #: The baseline on days without a test, which nothing records. By default the same.
+    exposure_baseline: PositiveSeconds | None = None
     odor: PositiveSeconds
     #: Time after the odor that still counts as its response.
     after: Seconds = 0
@@ -32,10 +36,17 @@ class Trial(Definition):
         """For each window, whether the odor is on when it opens."""
         return np.arange(self.windows) * self.window < self.odor * (1 - 1e-9)
 
+    def in_session(self, is_test: bool) -> "Trial":
+        """Return the trial of a test, or that of an exposure."""
+        if is_test or self.exposure_baseline is None:
+            return self
+        return self.model_copy(update={"baseline": self.exposure_baseline})
+
     def check(self, model: PiriformModel) -> None:
         """Refuse durations that the clock would have to round."""
         durations = {
             "trial.baseline": self.baseline,
+            "trial.exposure_baseline": self.exposure_baseline or self.baseline,
             "trial.odor": self.odor,
             "Each of the trial.windows": self.window,
             "model.bulb.breath": model.bulb.breath,
@@ -66,9 +77,17 @@ def present(
 
 
 def queue_trial(
-    cortex: Cortex, odor: np.ndarray, trial: Trial, learn: bool, sampler: Sampler | None = None
+    cortex: Cortex,
+    odor: np.ndarray,
+    trial: Trial,
+    learn: bool,
+    sampler: Sampler | None = None,
+    switches: Sequence[tuple[int, Callable[[], None]]] = (),
 ) -> None:
-    """Send one trial to the simulation, without waiting. `Cortex.rates_by_period` has its rates."""
+    """Send one trial to the simulation, without waiting. `Cortex.rates_by_period` has its rates.
+
+    Each of the `switches` is called at its step, which counts from the odor's onset.
+    """
     simulation = cortex.simulation
 
     def steps(duration: float) -> int:
@@ -80,14 +99,16 @@ def queue_trial(
     samples = set(range(0, offset + 1, max(1, steps(sampler.interval)))) if sampler else set()
 
     cortex.set_stdp(learn, odor=False)
-    simulation.run(trial.baseline)
-    cortex.end_period()
-    cortex.set_odor(odor)
-    cortex.set_stdp(learn)
-    now = 0
-    for step in sorted(breaths | window_ends | samples | {offset}):
+    now = -steps(trial.baseline)
+    for step in sorted(breaths | window_ends | samples | {0, offset} | {k for k, _ in switches}):
         simulation.run((step - now) * simulation.dt)
         now = step
+        for switch in (switch for due, switch in switches if due == step):
+            switch()
+        if step == 0:
+            cortex.end_period()
+            cortex.set_odor(odor)
+            cortex.set_stdp(learn)
         if step in window_ends:
             cortex.end_period()
         if sampler and step in samples:

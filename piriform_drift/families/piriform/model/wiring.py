@@ -4,9 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from piriform_drift.definitions.varying import Varying
 from piriform_drift.families.piriform.model.projections import Pathway
 from piriform_drift.families.piriform.model.settings import PiriformModel
+from piriform_drift.families.piriform.model.varying_values import delay_steps, in_degrees
 
+#: The variable of the synapses that holds their `Wiring.delays`.
+DELAY = "engine_delay"
 # Rounds of drawing blindly, before the few sources that are still free are listed.
 _ROUNDS = 20
 
@@ -18,6 +22,8 @@ class Wiring:
     sources: np.ndarray
     targets: np.ndarray
     weights: np.ndarray
+    #: In steps, where they differ between the synapses.
+    delays: np.ndarray | None = None
 
 
 def draw_wiring(model: PiriformModel, pathway: Pathway, rng: np.random.Generator) -> Wiring:
@@ -27,7 +33,11 @@ def draw_wiring(model: PiriformModel, pathway: Pathway, rng: np.random.Generator
     if pathway.matrix is not None:
         sources, targets = np.nonzero(pathway.matrix)
     elif pathway.in_degree is not None:
-        targets = np.repeat(np.arange(target_count), pathway.in_degree)
+        given = pathway.in_degree
+        inputs = (
+            in_degrees(pathway.name, given, sizes, rng) if isinstance(given, Varying) else given
+        )
+        targets = np.repeat(np.arange(target_count), inputs)
         every = np.ones(targets.size, bool)
         sources = new_sources(np.zeros_like(targets), targets, every, source_count, recurrent, rng)
         sources, targets = np.divmod(np.sort(sources * target_count + targets), target_count)
@@ -40,7 +50,21 @@ def draw_wiring(model: PiriformModel, pathway: Pathway, rng: np.random.Generator
     factors = rng.lognormal(-log_variance / 2, np.sqrt(log_variance), sources.size)
     if pathway.matrix is not None:
         factors *= pathway.matrix[sources, targets]
-    return Wiring(sources.astype(np.int32), targets.astype(np.int32), pathway.weight * factors)
+    ends = sources.astype(np.int32), targets.astype(np.int32)
+    return Wiring(*ends, pathway.weight * factors, draw_delays(model, pathway, *ends, rng))
+
+
+def draw_delays(
+    model: PiriformModel,
+    pathway: Pathway,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray | None:
+    """Return these synapses' delays in steps, unless the projection has one for all."""
+    if not isinstance(pathway.delay, Varying):
+        return None
+    return delay_steps(pathway.name, pathway.delay, model.sizes(), model.dt, sources, targets, rng)
 
 
 def new_sources(

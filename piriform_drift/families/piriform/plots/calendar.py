@@ -22,7 +22,7 @@ Examples
 
 import textwrap
 from collections import defaultdict
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ from piriform_drift.families.piriform.model.settings import PiriformModel
 from piriform_drift.families.piriform.studies import schedule
 from piriform_drift.families.piriform.studies.design import active_rules, interventions_of
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol
+from piriform_drift.families.piriform.studies.signal_levels import odors_with
 from piriform_drift.plots.style import (
     BLACK,
     BLUE,
@@ -53,34 +54,48 @@ _SESSIONS: dict[str, dict[str, Any]] = {
     "test": {"marker": "o", "markersize": 4, "color": BLACK},
     "test with STDP": {"marker": "s", "markersize": 4, "color": VERMILION},
     "exposure with STDP": {"marker": "|", "markersize": 6, "color": VERMILION},
+    "exposure": {"marker": "|", "markersize": 6, "color": BLACK},
     "exposure without effect": {"marker": "|", "markersize": 4, "color": GREY},
 }
 _INTERVENTIONS = (BLUE, GREEN, PURPLE, ORANGE, SKY, BLACK)
+_SIGNALS = (ORANGE, PURPLE, VERMILION, BLACK)
 _BURN_IN, _DRIFT = "#EEEEEE", "#DCEBF5"
 
 Points = dict[str, list[tuple[float, float]]]
 
 
 def plot_calendar(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes:
-    """Draw the tests, exposures and interventions of each cohort and group of odors.
+    """Draw the tests, exposures, signals and interventions of each cohort and group of odors.
 
     The days of drift are shaded, unless the model has nothing that drifts. A long burn-in runs off
     the left edge. At most 32 rows are shown. Days are on the x axis, the rows are numbered from 0
     at the top, and the legend stands to the right of the axes.
     """
     rules = {rule for each in active_rules(model, protocol).values() for rule in each}
-    groups, odors = schedule.groups_of(protocol), schedule.odors_of(protocol)
+    groups, odors = schedule.groups_of(protocol), schedule.all_odors(protocol)
     sessions: Points = defaultdict(list)
     changes: Points = defaultdict(list)
+    remembers = model.remembers_sessions()
+    signals: Points = defaultdict(list)
     burn_in, drift, first = [], [], protocol.test_days[0]
-    for number, cohort in enumerate(schedule.cohorts_of(protocol).values()):
+    for number, (name, cohort) in enumerate(schedule.cohorts_of(protocol).items()):
         if (top := number * len(groups)) >= MOST_ROWS:
             break
         calendar, rows = schedule.sessions(protocol, cohort), (top - 0.4, top + len(groups) - 0.6)
         for session in calendar:
             present = {odors[k].group for k in session.odors}
-            kind = _kind(session.is_test, session.stdp and "STDP" in rules)
-            sessions[kind] += [(session.day, top + k) for k, g in enumerate(groups) if g in present]
+            for row, (group, settings) in enumerate(groups.items(), top):
+                if group in present:
+                    is_test = session.is_test and settings.is_tested
+                    kind = _kind(is_test, session.stdp and "STDP" in rules, remembers)
+                    sessions[kind].append((session.day, row))
+            for signal, pulses in protocol.signals.items():
+                given = {
+                    odors[k].group for p in pulses for k in odors_with(p, protocol, name, session)
+                }
+                signals[signal] += [
+                    (session.day, top + k) for k, g in enumerate(groups) if g in given
+                ]
         for day, words in interventions_of(protocol, cohort).items():
             changes[words].append((day, rows[0]))
             first = min(first, day)
@@ -96,6 +111,10 @@ def plot_calendar(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axe
             _shade(drift, _DRIFT, "drift", ax)
     for kind, style in _SESSIONS.items():
         _dots(sessions[kind], kind, ax, **style)
+    for place, ((signal, points), colour) in enumerate(zip(signals.items(), cycle(_SIGNALS))):
+        below = [(day, row + 0.27 + 0.1 * (place % 2)) for day, row in points]
+        style = {"marker": "_", "markersize": 5, "markeredgewidth": 1.5, "color": colour}
+        _dots(below, shortened(signal, 20), ax, **style)
     if len(changes) > len(_INTERVENTIONS):
         changes = {"intervention": [point for points in changes.values() for point in points]}
     for (words, points), colour in zip(changes.items(), _INTERVENTIONS, strict=False):
@@ -113,10 +132,12 @@ def plot_calendar(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axe
     return ax
 
 
-def _kind(is_test: bool, learns: bool) -> str:
+def _kind(is_test: bool, learns: bool, remembers: bool) -> str:
     if is_test:
         return "test with STDP" if learns else "test"
-    return "exposure with STDP" if learns else "exposure without effect"
+    if learns:
+        return "exposure with STDP"
+    return "exposure" if remembers else "exposure without effect"
 
 
 def _drifting(calendar: list[schedule.OdorSession]) -> list[list[float]]:
@@ -149,6 +170,7 @@ def _label_rows(protocol: OdorProtocol, ax: Axes) -> None:
         for name, group in schedule.groups_of(protocol).items():
             count = group.odors or protocol.odors
             odors = f"{count} {shortened(name, 12)}" if protocol.groups else counted(count, "odor")
+            odors += ", redrawn" * group.redrawn
             labels.append(f"{shortened(cohort, 12)}: {odors}" if cohort else odors)
     if len(labels) > MOST_ROWS:
         ax.set_title(f"the first {MOST_ROWS} of {len(labels)} rows")
@@ -171,7 +193,7 @@ def _label_days(days: list[float], first: float, burn_in: float, ax: Axes) -> No
 
 
 def plot_trial(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes:
-    """Draw one trial: the odor, the inhalations, and the windows in which spikes are counted.
+    """Draw one trial: the odor, the inhalations, the windows that count spikes, and the signals.
 
     The model's bulb sets the breaths. The x axis is in seconds since the odor's onset.
     """
@@ -186,6 +208,10 @@ def plot_trial(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes:
             BLUE,
         ),
     }
+    for (signal, pulses), colour in zip(protocol.signals.items(), cycle(_SIGNALS)):
+        times = [pulse.times(trial) for pulse in pulses]
+        of_cells = f"\n({shortened(pulses[0].target, 10)})" if pulses[0].target else ""
+        rows[shortened(signal, 12) + of_cells] = [(a, b - a) for a, b in times], colour
     for row, (label, (spans, colour)) in enumerate(rows.items()):
         # A white edge parts windows that touch, but would wipe out very many.
         edge = 0.8 if label.startswith("response") and len(spans) <= 20 else 0

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
+from piriform_drift.between_days.rule import reads_rates
 from piriform_drift.families.piriform.model.settings import PiriformModel
 from piriform_drift.families.piriform.plots.colours import population_colours
 from piriform_drift.families.piriform.studies.design import active_rules, label_of
@@ -64,7 +65,7 @@ def plot_circuit(model: PiriformModel, protocol: OdorProtocol, ax: Axes) -> Axes
         ax.add_artist(Circle(centre, radius, fc=to_rgba(colour, 0.15), ec=colour, linewidth=0.9))
         label = f"{shortened(label_of(name), 9)}\n{sizes[name]:,}"
         ax.text(*centre, label, ha="center", va="center", fontsize=fontsize)
-        if name in model.excitabilities():
+        if ("glomeruli" if name == "mitral" else name) in model.excitabilities():
             _mark("E", places[name] - 0.72j * radius, ax, pad=0)
     for name, acting in rules.items():
         source, target = name.split("_")
@@ -151,7 +152,10 @@ def _legend(model: PiriformModel, rules: dict[str, list[str]], ax: Axes) -> None
         entries["changing weights"] = Line2D([], [], color=VERMILION)
     keys = [f"{_LETTERS[rule]}: {rule}" for rule in acting]
     if model.excitabilities():
-        keys.append("E: excitability drifts")
+        keys.append(
+            "E: excitability "
+            + ("changes" if any(map(reads_rates, model.excitabilities().values())) else "drifts")
+        )
     entries |= {key: Line2D([], [], linestyle="none") for key in keys}
     ax.legend(
         entries.values(),

@@ -14,10 +14,11 @@ from piriform_drift.plots.style import PAGE_WIDTH
 _CAPTION = (
     "The experiment, drawn from its settings. (a) The populations with their numbers of cells, "
     "and the projections between them. Letters mark the rules that act. (b) One trial. (c) The "
-    "calendar, with a row for each cohort and group of odors. Every odor is presented in a test. "
+    "calendar, with a row for each cohort and group of odors. A test presents every tested odor. "
     "An exposure presents one group, and records no responses. A long burn-in is not shown in "
     "full."
 )
+_OF_SIGNALS = " A signal's bars mark its times within a trial, and the sessions that have it."
 # In inches. The layout is fixed, since solving for one takes longer than all the drawing.
 _CIRCUIT_UNIT, _BESIDE_TRIAL, _TRIAL_ROW = 3.4 / 4.8, 3.41, 2.3
 _ONE_ROW, _LEGEND_ROW, _BELOW, _BETWEEN = 0.21, 0.135, 0.4, 0.25
@@ -31,7 +32,7 @@ def design_plate(model: PiriformModel, protocol: OdorProtocol) -> Plate:
     plot_calendar(model, protocol, calendar)
 
     rows = min(MOST_ROWS, len(schedule.cohorts_of(protocol)) * len(schedule.groups_of(protocol)))
-    own = _ONE_ROW * (rows + 0.3)
+    own = _ONE_ROW * (rows + 0.3) * (1.3 if protocol.signals else 1)
     legend = _LEGEND_ROW * len(calendar.get_legend_handles_labels()[1])
     top_of_calendar = max(own + _BELOW, legend + 0.1)
     bottom = top_of_calendar + _BETWEEN
@@ -52,4 +53,5 @@ def design_plate(model: PiriformModel, protocol: OdorProtocol) -> Plate:
     place(calendar, 1.35, top_of_calendar - own, 3.9, own)
     for name, x, y in (("a", 0.05, height), ("b", trial_left, trial_top), ("c", 0.05, bottom)):
         figure.text(x / PAGE_WIDTH, (y - 0.18) / height, name, fontsize=9, fontweight="bold")
-    return Plate("design", _CAPTION, figure, role="design")
+    caption = _CAPTION + _OF_SIGNALS * bool(protocol.signals)
+    return Plate("design", caption, figure, role="design")

@@ -116,6 +116,7 @@ def example_units(animal: Population) -> dict[str, int]:
 
 def _example_days(details: xr.Dataset) -> np.ndarray:
     days = np.unique(details["spike_day"])
+    days = np.intersect1d(days, details.attrs.get("test_days", days))  # Exposures can be kept too.
     return days[np.unique(np.linspace(0, len(days) - 1, 5).round().astype(int))]
 
 

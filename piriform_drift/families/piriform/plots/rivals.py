@@ -1,12 +1,13 @@
 """Rival mechanisms of drift side by side, with the three figures that are known of the mice."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from piriform_drift.analysis.summary import estimate_of, over_animals
@@ -23,7 +24,7 @@ _CAPTION = (
     "and mean and SD in (e) and (f). Bands and bars of the models are 95% intervals. The "
     "parameters of turnover and excitability in the presets are chosen, not measured."
 )
-_MICE: dict[str, Any] = {"color": BLACK, "marker": "*", "markersize": 7, "linestyle": "none"}
+MICE_STYLE: dict[str, Any] = {"color": BLACK, "marker": "*", "markersize": 7, "linestyle": "none"}
 _MARKERS = "os^Dv"
 
 
@@ -32,20 +33,16 @@ def rivals_plate(
 ) -> Plate:
     """Draw each model's metrics in `points` beside `mice`, which holds a mean and SD by metric."""
     figure, axes = panels("abc;def", 4.3)
-    colours = cycle(colour for colour in PALETTE if colour not in (BLACK, GREY))
-    styles: dict[str, dict[str, Any]] = {
-        label: {"color": colour, "marker": marker, "markersize": 2.5}
-        for label, colour, marker in zip(points, colours, cycle(_MARKERS))
-    }
+    styles = styles_of(points)
     for label, metrics in points.items():
         style = styles[label]
         for panel, kind in zip("abc", ("tuning", "rate", "baseline"), strict=True):
-            _plot_curve(metrics, f"{kind}_correlation_by_interval", axes[panel], style)
+            plot_curve(metrics, f"{kind}_correlation_by_interval", axes[panel], style)
         few = "decoding_by_day_subsampled"
-        _plot_curve(metrics, few if few in metrics else "decoding_by_day", axes["d"], style)
+        plot_curve(metrics, few if few in metrics else "decoding_by_day", axes["d"], style)
         dotted = {"color": style["color"], "linestyle": ":"}
-        _plot_curve(metrics, "decoding_by_day", axes["d"], dotted, band=False)
-        _plot_curve(metrics, "stable_units_by_day", axes["e"], style, factor=100)
+        plot_curve(metrics, "decoding_by_day", axes["d"], dotted, band=False)
+        plot_curve(metrics, "stable_units_by_day", axes["e"], style, factor=100)
     for panel, kind in zip("abc", ("tuning", "rate", "baseline"), strict=True):
         _finish(axes[panel], "interval (days)", f"{kind} correlation")
         axes[panel].set_ylim(min(0, axes[panel].get_ylim()[0]), 1.03)
@@ -54,7 +51,7 @@ def rivals_plate(
     if has(first, "decoding_chance"):
         chance = float(first["decoding_chance"].mean())
         axes["d"].axhline(chance, color=GREY, linewidth=0.5, zorder=0)
-        axes["d"].plot(32, chance, **_MICE)
+        axes["d"].plot(32, chance, **MICE_STYLE)
     _finish(axes["d"], "days since the first test", "classifier accuracy")
     axes["d"].set_ylim(0, 1.03)
     if "decoding_by_day_subsampled" in first:
@@ -62,21 +59,33 @@ def rivals_plate(
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 0.96)}
         axes["d"].legend(lines, ["few cells", "all cells"], ncols=2, **place)
     if axes["e"].lines:
-        axes["e"].errorbar(32, *mice["stable_units"], elinewidth=0.7, zorder=3, **_MICE)
+        axes["e"].errorbar(32, *mice["stable_units"], elinewidth=0.7, zorder=3, **MICE_STYLE)
     _finish(axes["e"], "days since the first test", "stable cells (%)")
     # The share soon becomes small, and may reach zero.
     axes["e"].set_yscale("symlog", linthresh=1)
     axes["e"].set_yticks([0, 1, 3, 10, 30, 100], ["0", "1", "3", "10", "30", "100"])
     axes["e"].set_ylim(0, 100)
     _plot_rates(points, styles, mice["drift_rate"], axes["f"])
-
-    handles = [Line2D([], [], label=literal(label), **style) for label, style in styles.items()]
-    handles.append(Line2D([], [], label="mice", **_MICE))
-    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 5))
+    add_legend(figure, styles)
     return Plate("rivals", _CAPTION, figure)
 
 
-def _plot_curve(
+def styles_of(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Give each model a colour and a marker. Black and grey are left to the mice and the guides."""
+    colours = cycle(colour for colour in PALETTE if colour not in (BLACK, GREY))
+    return {
+        label: {"color": colour, "marker": marker, "markersize": 2.5}
+        for label, colour, marker in zip(labels, colours, cycle(_MARKERS))
+    }
+
+
+def add_legend(figure: Figure, styles: Mapping[str, Mapping[str, Any]]) -> None:
+    handles = [Line2D([], [], label=literal(label), **style) for label, style in styles.items()]
+    handles.append(Line2D([], [], label="mice", **MICE_STYLE))
+    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 6))
+
+
+def plot_curve(
     metrics: xr.Dataset,
     name: str,
     ax: Axes,
@@ -115,6 +124,6 @@ def _plot_rates(
             mean, _, half = over_animals(metrics[name])
             style = {**styles[label], "markersize": 4}
             ax.errorbar(place, mean, np.nan_to_num(half), elinewidth=0.7, **style)
-    ax.errorbar(len(points), *mice, elinewidth=0.7, **_MICE)
+    ax.errorbar(len(points), *mice, elinewidth=0.7, **MICE_STYLE)
     ax.set(xticks=[], xlim=(-0.6, len(points) + 0.6), ylabel="drift rate (deg/day)")
     ax.set_ylim(min(0, ax.get_ylim()[0]), None)

@@ -1,8 +1,9 @@
 """What all experiments on the piriform network share: checks, simulation and metrics."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import xarray as xr
 
@@ -11,14 +12,19 @@ from piriform_drift.analysis.population import ALPHA
 from piriform_drift.analysis.summary import metric
 from piriform_drift.definitions.schema import Protocol
 from piriform_drift.engine import Blueprint
-from piriform_drift.errors import InputError, suggest, warn_once
+from piriform_drift.errors import warn_once
 from piriform_drift.experiment.animal import Animal
 from piriform_drift.experiment.study import Footprint, Recording, Study, UnusedSettings
 from piriform_drift.families.piriform.model import between_days
+from piriform_drift.families.piriform.model.cell_values import check_varying
+from piriform_drift.families.piriform.model.changes import with_changes, with_signals
 from piriform_drift.families.piriform.model.projections import RULES
 from piriform_drift.families.piriform.model.settings import FAMILY, PiriformModel
 from piriform_drift.families.piriform.studies import schedule
-from piriform_drift.families.piriform.studies.design import design_in_words
+from piriform_drift.families.piriform.studies.checks import check_protocol
+from piriform_drift.families.piriform.studies.cost import seconds_of_animal
+from piriform_drift.families.piriform.studies.design import describe_calendar, design_in_words
+from piriform_drift.families.piriform.studies.kept_data import kept_spikes, kept_weights
 from piriform_drift.families.piriform.studies.recorder import (
     CURRENTS,
     WEIGHT_STATISTICS,
@@ -27,6 +33,7 @@ from piriform_drift.families.piriform.studies.recorder import (
 )
 from piriform_drift.families.piriform.studies.recruitment import recruitment_metrics
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol, OdorSession
+from piriform_drift.families.piriform.studies.signals import as_inputs
 from piriform_drift.families.piriform.studies.simulation import cortex_blueprint, start_animal
 from piriform_drift.plots.plate import Plate
 from piriform_drift.reports.claims import VOID
@@ -52,24 +59,39 @@ class OdorStudy(Study[P, PiriformModel]):
     model_type = PiriformModel
     family = FAMILY
 
+    def __init__(self, protocol: P, model: PiriformModel) -> None:
+        if protocol.signals:
+            model = with_signals(model, as_inputs(protocol.signals))
+        for changed in _versions(protocol, model):
+            check_varying(changed)
+            if changed is not model and (doubt := changed.doubt_about_single()):
+                model = model.model_copy()
+                model._doubt = doubt
+        super().__init__(protocol, model)
+
     def check(self) -> None:
-        self.protocol.trial.check(self.model)
-        self.protocol.panel.check(self.model.bulb, len(schedule.odors_of(self.protocol)))
-        protocol, sizes = self.protocol, self.model.sizes()
-        if protocol.responses_of not in sizes:
-            hint = suggest(protocol.responses_of, sizes)
-            raise InputError(f"responses_of: there are no '{protocol.responses_of}' cells. {hint}")
-        odors = len(schedule.odors_of(protocol))
-        for name, record in protocol.record.items():
-            record.check(f"record.{name}", sizes, protocol.test_days, odors, protocol.trials)
-        projections = [pathway.name for pathway in self.model.pathways()]
-        for cohort in schedule.cohorts_of(self.protocol).values():
-            changes = self.protocol.interventions + cohort.interventions
-            for name in {c.projection for c in changes if c.projection} - set(projections):
-                raise InputError(
-                    f"interventions: the model has no projection '{name}'. "
-                    + suggest(name, projections)
-                )
+        check_protocol(self.protocol, self.model)
+
+    def model_of(self, cohort: str) -> PiriformModel:
+        """Return the model with which the animals of a cohort are born."""
+        changes = schedule.cohorts_of(self.protocol)[cohort].model
+        return with_changes(self.model, changes, from_birth=True)
+
+    def cohort_of(self, animal: Animal) -> tuple[str, Animal]:
+        """Return an animal's cohort, and the animal whose random numbers it has."""
+        cohorts = list(schedule.cohorts_of(self.protocol))
+        number, place = divmod(animal.index, len(cohorts))
+        seeded = replace(animal, index=number) if self.protocol.matched_cohorts else animal
+        return cohorts[place], seeded
+
+    def _kept_days(self, animal: int) -> list[float]:
+        if not ((keep := self.protocol.keep) and keep.has_animal(animal)):
+            return []
+        calendar = self.calendars()[self.cohort_of(Animal(animal, 0))[0]]
+        asked = {round(day, 9) for day in keep.days_among(self.protocol.test_days)}
+        return [
+            session.day for session in calendar if session.odors and round(session.day, 9) in asked
+        ]
 
     def calendars(self) -> dict[str, list[OdorSession]]:
         cohorts = schedule.cohorts_of(self.protocol)
@@ -104,18 +126,43 @@ class OdorStudy(Study[P, PiriformModel]):
         if not self.learns:
             why = "stdp is off on every day"
             unused.append(UnusedSettings(("stdp",), why))
+            if any(pathway.stdp_variables for pathway in model.pathways()):
+                warn_once(
+                    f"A rule between days reads what the STDP rule learns, but {why}. "
+                    "Set stdp=true for it to have an effect."
+                )
             # Unlike the model's rule, a projection's own is there to be used.
             for name in (p.name for p in model.pathways() if p.stdp and "stdp" in p.own):
                 warn_once(f"model.projections.{name}.stdp has no effect: {why}.")
         return unused
 
     def keeps_details(self, animal: int) -> bool:
-        return animal == 0 or self.protocol.save_spikes or bool(self.protocol.record)
+        protocol = self.protocol
+        return animal == 0 or bool(
+            protocol.save_spikes or protocol.record or self._kept_days(animal)
+        )
+
+    def spikes(
+        self,
+        data: xr.Dataset,
+        details: xr.Dataset,
+        population: str | None,
+        animal: int,
+        day: float,
+        chosen: dict[str, Any],
+    ) -> xr.Dataset:
+        stimuli = data["stimulus"].to_numpy()
+        return kept_spikes(self.protocol, details, stimuli, population, animal, day, chosen)
+
+    def weights(
+        self, details: xr.Dataset, projection: str, animal: int, day: float, odor: int | None
+    ) -> xr.Dataset:
+        return kept_weights(self.model, details, projection, animal, day, odor)
 
     def describe(self) -> list[str]:
         cells = ", ".join(f"{size} {name}" for name, size in self.model.sizes().items())
         network = f"Network: {cells} cells; about {self.model.synapse_count():,.0f} synapses."
-        return [network, *schedule.describe(self.protocol)]
+        return [network, *describe_calendar(self.protocol, self.model)]
 
     def describe_design(self) -> list[str]:
         return design_in_words(self.model, self.protocol)
@@ -139,16 +186,18 @@ class OdorStudy(Study[P, PiriformModel]):
         return bool({"drift_rate", "drift_rate_by_condition"} & set(self.headline))
 
     def blueprints(self) -> list[Blueprint]:
-        return [
-            cortex_blueprint(self.protocol, self.model, self.learns),
-            *between_days.blueprints(self.model),
-        ]
+        models = map(self.model_of, schedule.cohorts_of(self.protocol))
+        cortices = [cortex_blueprint(self.protocol, model, self.learns) for model in models]
+        distinct = {each.structure(): each for each in cortices}
+        return [*distinct.values(), *between_days.blueprints(self.model)]
 
     def footprint(self) -> Footprint:
         protocol, sizes = self.protocol, self.model.sizes()
-        odors = sum(g.odors or protocol.odors for g in schedule.groups_of(protocol).values())
+        odors = len(schedule.odors_of(protocol))
         trials = odors * protocol.trials * (len(protocol.test_days) + 2 * protocol.primary_cells)
-        results = 4 * trials * (1 + protocol.trial.windows) * sizes[protocol.responses_of]
+        results = (
+            4 * trials * (1 + protocol.trial.windows) * sum(sizes[x] for x in protocol.recorded)
+        )
         recorded = sum(
             each.values_per_step(protocol.test_days) for each in protocol.record.values()
         )
@@ -157,18 +206,25 @@ class OdorStudy(Study[P, PiriformModel]):
         spikes = 20 * 2 * sizes[protocol.responses_of] * protocol.trial.duration * trials
         spikes *= 3 if protocol.save_spikes else 3 / odors * min(1, 5 / len(protocol.test_days))
         network = 90 * self.model.synapse_count() + 200 * sum(sizes.values())
+        kept = 0.0
+        if protocol.keep:
+            cells = sum(sizes[name] for name in protocol.spiking_on(math.nan, is_kept=True))
+            copies = odors if self.model.separate_odors else 1
+            kept = 20 * 2 * cells * odors * protocol.trials * protocol.trial.duration
+            kept += copies * network / 3
+            kept *= len(protocol.keep.days_among(protocol.test_days))
         return Footprint(
-            network + 3 * results + spikes, results + spikes * protocol.save_spikes / 10
+            network + 3 * (results + kept) + spikes,
+            results + (spikes * protocol.save_spikes + kept) / 10,
+            seconds_of_animal(protocol, self.model),
         )
 
     def simulate(self, animal: Animal) -> Recording:
-        calendars = self.calendars()
-        number, place = divmod(animal.index, len(calendars))
-        cohort = list(calendars)[place]
-        seeded = replace(animal, index=number) if self.protocol.matched_cohorts else animal
-        with start_animal(self.protocol, self.model, seeded, self.learns) as simulated:
-            recorder = ResponseRecorder(simulated, with_examples=animal.index == 0)
-            run_calendar(simulated, calendars[cohort], recorder)
+        cohort, seeded = self.cohort_of(animal)
+        model = self.model_of(cohort)
+        with start_animal(self.protocol, model, seeded, self.learns, cohort) as simulated:
+            recorder = ResponseRecorder(simulated, animal.index == 0, self._kept_days(animal.index))
+            run_calendar(simulated, self.calendars()[cohort], recorder)
             recording = recorder.finish()
         if cohort:
             recording = replace(recording, data=recording.data.assign_coords(cohort=cohort))
@@ -202,6 +258,17 @@ class OdorStudy(Study[P, PiriformModel]):
         from piriform_drift.families.piriform.plots.design import design_plate
 
         yield design_plate(self.model, self.protocol)
+
+
+def _versions(protocol: OdorProtocol, model: PiriformModel) -> Iterator[PiriformModel]:
+    """Yield the model as each cohort has it: at birth, and after each intervention that sets it."""
+    for name, cohort in schedule.cohorts_of(protocol).items():
+        yield (own := with_changes(model, cohort.model, f"cohorts.{name}.", from_birth=True))
+        for change in sorted(protocol.interventions + cohort.interventions, key=lambda x: x.day):
+            if change.model:
+                yield (
+                    own := with_changes(own, change.model, f"interventions, day {change.day:g}: ")
+                )
 
 
 def _only_noise(metrics: xr.Dataset) -> bool:

@@ -1,5 +1,8 @@
-"""What changes in a piriform experiment, and when: for the report's words and its drawing."""
+"""What changes in a piriform experiment, and when: in words, for ``show`` and the report."""
 
+import math
+
+from piriform_drift.between_days.rule import reads_rates
 from piriform_drift.errors import counted
 from piriform_drift.families.piriform.model.projections import Pathway
 from piriform_drift.families.piriform.model.settings import PiriformModel
@@ -55,6 +58,7 @@ def interventions_of(protocol: OdorProtocol, cohort: Cohort) -> dict[float, str]
                 words[name] = "on" if is_on else "off"
         if change.projection:
             words[label_of(change.projection)] = f"× {change.scale:g}" if change.scale else "cut"
+        words |= {key: f"= {value}" for key, value in change.model.items()}
     return {
         day: ", ".join(f"{name} {state}" for name, state in by_day[day].items())
         for day in sorted(by_day)
@@ -73,8 +77,14 @@ def design_in_words(model: PiriformModel, protocol: OdorProtocol) -> list[str]:
     ]
     if model.separate_odors:
         sentences.append("Each odor has its own copy of the animal.")
-    if protocol.responses_of != "pyramidal":
-        sentences.append(f"The responses are those of the {label_of(protocol.responses_of)} cells.")
+    if protocol.recorded != ["pyramidal"]:
+        first, *further = map(label_of, protocol.recorded)
+        also = f", and those of the {listed(further)} cells are saved too" if further else ""
+        sentences.append(f"The responses are those of the {first} cells{also}.")
+    if signals := list(protocol.signals):
+        sentences.append(
+            f"The protocol gives the signal{'s' * (len(signals) > 1)} {listed(signals)}."
+        )
     return [*sentences, *_changes(model, protocol), *_cohorts(protocol)]
 
 
@@ -86,8 +96,10 @@ def _changes(model: PiriformModel, protocol: OdorProtocol) -> list[str]:
     sentences = [
         f"The {listed(names)} synapses are subject to {rules}." for rules, names in alike.items()
     ] or ["All weights are frozen."]
-    if excitable := [label_of(name) for name in model.excitabilities()]:
-        sentences.append(f"The excitability of the {listed(excitable)} cells drifts.")
+    for name, rule in model.excitabilities().items():
+        cells = "glomeruli" if name == "glomeruli" else f"{label_of(name)} cells"
+        changes = "follows their rates" if reads_rates(rule) else "drifts"
+        sentences.append(f"The excitability of the {cells} {changes}.")
     return sentences
 
 
@@ -95,6 +107,9 @@ def _cohorts(protocol: OdorProtocol) -> list[str]:
     cohorts, sentences = schedule.cohorts_of(protocol), []
     if len(cohorts) > 1:
         sentences.append(f"The animals form the cohorts {listed(list(cohorts))}.")
+    for name, cohort in cohorts.items():
+        if own := [f"{key} = {value}" for key, value in cohort.model.items()]:
+            sentences.append(f"Cohort {name} has {listed(own, 4)}.")
     exposed = [
         group
         for group in protocol.groups
@@ -113,3 +128,63 @@ def _cohorts(protocol: OdorProtocol) -> list[str]:
     if changes:
         sentences.append(f"Interventions: {listed(changes, 4)}.")
     return sentences
+
+
+def describe_calendar(protocol: OdorProtocol, model: PiriformModel | None = None) -> list[str]:
+    """Return the calendar in words, and the time that is simulated for `model`."""
+    lines = [
+        f"Calendar: {protocol.burn_in:g} days of burn-in; tests on {_days(protocol.test_days)}."
+    ]
+    for name, cohort in schedule.cohorts_of(protocol).items():
+        lines.append(f"Cohort {name}" if name else "All animals")
+        for group, settings in schedule.groups_of(protocol).items():
+            days = schedule.exposure_days(protocol, cohort, group)
+            when = f"on test days and {_days(days)}" if days else "on test days only"
+            if not settings.is_tested:
+                when = f"not tested; {'redrawn' if settings.redrawn else 'exposed'} on "
+                when += _days(days) if days else "no day"
+            lines.append(f"  {group} ({settings.odors or protocol.odors}): {when}")
+        lines += [f"  model.{key} = {value}" for key, value in cohort.model.items()]
+        for change in protocol.interventions + cohort.interventions:
+            what = change.model_dump(exclude={"day", "model"}, exclude_none=True)
+            what = {key: str(value).lower() for key, value in what.items()}
+            what |= {f"model.{key}": value for key, value in change.model.items()}
+            words = ", ".join(f"{key} = {value}" for key, value in what.items())
+            if change.day > protocol.test_days[-1]:
+                words += " (after the last test, so without effect)"
+            lines.append(f"  from day {change.day:g}: {words}")
+        held = [each for each in schedule.sessions(protocol, cohort) if each.odors]
+        simulated = schedule.simulated_sessions(held, model) if model else held
+        if len(simulated) < len(held):
+            lines.append("  exposures in which nothing learns leave no trace, and are skipped")
+        trials = protocol.trials * sum(len(each.odors) for each in simulated)
+        seconds = sum(map(protocol.seconds_of, simulated))
+        lines.append(
+            f"  simulated time: {trials} trials, {seconds:g} s for each "
+            f"of {protocol.animals} animals"
+        )
+    if protocol.primary_cells:
+        lines.append("The first and last tests are also repeated without recurrent excitation.")
+    return lines
+
+
+def _days(days: list[float]) -> str:
+    """Shorten evenly spaced days.
+
+    >>> _days([-4, -3, -2, -1, 8, 16])
+    'days -4 to -1 daily, 8, 16'
+    """
+    words, start = [], 0
+    while start < len(days):
+        end = start + 1
+        step = days[end] - days[start] if end < len(days) else 0
+        while end < len(days) and math.isclose(days[end] - days[end - 1], step):
+            end += 1
+        if end - start < 4:
+            end = start + 1
+            words.append(f"{days[start]:g}")
+        else:
+            pace = "daily" if step == 1 else f"every {step:g}"
+            words.append(f"{days[start]:g} to {days[end - 1]:g} {pace}")
+        start = end
+    return f"{'days' if len(days) > 1 else 'day'} {', '.join(words)}"

@@ -13,11 +13,13 @@ from piriform_drift.families.piriform.studies.simulation import AnimalSimulation
 _SAMPLE = 8192
 _TRACED = 100
 _DEMONSTRATION_DAYS = 32
+# In seconds. With shorter steps, those days would take longer than most runs.
+_SHORTEST_DEMONSTRATED_STEP = 10
 
 
 def spike_details(simulated: AnimalSimulation, spikes: Mapping[float, np.ndarray]) -> xr.Dataset:
     """Return an entry for each recorded spike, from each day's rows of `run_session`."""
-    rows = np.concatenate(list(spikes.values()))
+    rows = np.concatenate([np.empty((0, 5), np.int32), *spikes.values()])
     days = np.repeat(list(spikes), [len(each) for each in spikes.values()])
     names = ("stimulus", "trial", "population", "cell", "step")
     details = xr.Dataset({f"spike_{name}": ("spike", rows[:, k]) for k, name in enumerate(names)})
@@ -50,7 +52,10 @@ def current_details(simulated: AnimalSimulation, traces: np.ndarray) -> xr.Datas
 
 
 def weight_details(simulated: AnimalSimulation, weights: Mapping[float, Drifting]) -> xr.Dataset:
-    """Return the first synapses of each plastic projection on the first and last test days."""
+    """Return the first synapses of each plastic projection on the first and last test days.
+
+    They serve the figures. `Result.weights` gives all synapses of the days that a protocol keeps.
+    """
     details = xr.Dataset(coords={"weight_day": list(weights)})
     plastic = [pathway for pathway in simulated.model.pathways() if pathway.plastic]
     for pathway in plastic:
@@ -58,17 +63,27 @@ def weight_details(simulated: AnimalSimulation, weights: Mapping[float, Drifting
         synapse, wiring = f"{name}_synapse", simulated.wiring[name]
         sources = next(iter(weights.values()))[name].sources
         values = np.array([each[name].values[:_SAMPLE] for each in weights.values()])
-        details[f"{name}_weight"] = ("weight_day", synapse), values, unit
+        count = len(wiring.targets)
+        about = f"the first {min(count, _SAMPLE):,} of {count:,} synapses; result.weights() has all"
+        details[f"{name}_weight"] = ("weight_day", synapse), values, unit | {"about": about}
         details[f"{name}_source"] = (
             synapse,
             (wiring.sources if sources is None else sources)[:_SAMPLE],
+            {"about": "on the first weight_day"},
         )
         details[f"{name}_target"] = synapse, wiring.targets[:_SAMPLE]
         if sources is not None:
             last = list(weights.values())[-1][name].sources
+            assert last is not None
+            details[f"{name}_last_source"] = (
+                synapse,
+                last[:_SAMPLE],
+                {"about": "on the last weight_day"},
+            )
             replaced = np.asarray(last != sources, np.int8)[:_SAMPLE]
             details[f"{name}_replaced"] = synapse, replaced, {"about": "1 if its source changed"}
-    if plastic and (mean := plastic[0].weight) > 0:
+    too_costly = bool(plastic) and 0 < simulated.weight_drift.step < _SHORTEST_DEMONSTRATED_STEP
+    if plastic and not too_costly and (mean := plastic[0].weight) > 0:
         animal, unit = simulated.animal, {"units": WEIGHT_UNITS[plastic[0].unit]}
         start = np.abs(animal.rng("gaussian").normal(mean, mean / 5, _SAMPLE))
         path = [simulated.weight_drift.start(start, mean, animal.seed_for("gaussian start"))]

@@ -61,8 +61,10 @@ class Mechanism(OdorStudy[MechanismProtocol]):
         if protocol.projection not in plastic:
             hint = suggest(protocol.projection, plastic)
             raise InputError(f"projection: '{protocol.projection}' is not plastic. {hint}")
-        if protocol.record or protocol.responses_of != "pyramidal":
-            raise InputError("This study records only weights: leave out record and responses_of.")
+        if protocol.record or protocol.keep or protocol.recorded != ["pyramidal"]:
+            raise InputError(
+                "This study records only weights: leave out record, keep and responses_of."
+            )
         if len(odors_of(protocol)) > 1 or protocol.cohorts or len(protocol.test_days) < 2:
             raise InputError("This study follows one odor, in one cohort, between two test days.")
 
@@ -130,6 +132,7 @@ class Mechanism(OdorStudy[MechanismProtocol]):
             protocol.sample_within, lambda: samples.append(simulated.cortex.weights(name))
         )
         for session, following in zip(calendar, [*calendar[1:], None], strict=True):
+            simulated.use_settings(session.settings)
             sampled = session.day >= protocol.test_days[0]
             if session.odors:
                 recorded = simulated.run_session(

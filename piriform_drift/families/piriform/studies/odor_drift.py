@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from piriform_drift.families.piriform.studies import mice
 from piriform_drift.families.piriform.studies.base import OdorStudy
+from piriform_drift.families.piriform.studies.fit_support import OdorFitSupport
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol
 from piriform_drift.plots.plate import Plate
 from piriform_drift.reports.claims import Claim, matches_interval, within
@@ -15,20 +17,14 @@ from piriform_drift.reports.claims import Claim, matches_interval, within
 #: The numbers in the paper's text. Lists hold (who, mean, SD); shares are in percent.
 PUBLISHED: dict[str, Any] = {
     "r_squared": {0: 0.94, 8: 0.70, 16: 0.56, 24: 0.46, 32: 0.35},
-    "drift_rate": [("paper's model", 1.3, 0.4), ("mice", 1.3, 1.2)],
-    "stable_units": [("paper's model", 1.92, 0.35), ("mice", 2.5, 0.5)],
-    "stable_pairs": [("paper's model", 7.3, 0.9), ("mice", 6.6, 0.9)],
-}
-_STEADY = {
-    "responsive_fraction_is_stable": "Responsive fraction",
-    "population_sparseness_is_stable": "Population sparseness",
-    "lifetime_sparseness_is_stable": "Lifetime sparseness",
-    "within_day_correlation_is_stable": "Within-day correlation",
-    "participation_ratio_is_stable": "Participation ratio",
+    "drift_rate": [("paper's model", 1.3, 0.4), ("mice", *mice.MICE["drift_rate"])],
+    "stable_units": [("paper's model", 1.92, 0.35), ("mice", *mice.MICE["stable_units"])],
+    "stable_pairs": [("paper's model", 7.3, 0.9), ("mice", *mice.MICE["stable_pairs"])],
 }
 
 
 class OdorDrift(OdorStudy[OdorProtocol]):
+    fit_support = OdorFitSupport
     paper_settings = {
         "1a0a36386a5d": (2,),  # drift-sweep
         "04ce4ccae853": (6,),  # schoonover
@@ -45,7 +41,7 @@ class OdorDrift(OdorStudy[OdorProtocol]):
         "drift_rate_by_condition",
     )
     former_claim_names = {
-        **{f"{name}: least, most": key for key, name in _STEADY.items()},
+        **{f"{name}: least, most": key for key, name in mice.STEADY.items()},
         # This name listed the intervals that the run had.
         **{
             f"R² after {', '.join(['0', *gaps])} days": "variance_explained_across_days"
@@ -128,6 +124,8 @@ def _numbers(metrics: xr.Dataset) -> Iterator[Claim]:
             "that respond to that odor on the first day, and is far above the published value.",
             key="cells_stable_for_one_odor",
         )
+        for name in ("stable_pairs", "stable_pairs_of_responsive"):
+            yield mice.stable_claim(name, metrics[name])
 
 
 def _trends(metrics: xr.Dataset) -> Iterator[Claim]:
@@ -160,26 +158,17 @@ def _trends(metrics: xr.Dataset) -> Iterator[Claim]:
             name, "positive", primary - secondary, above=0, key="primary_cells_last_longer"
         )
     if "decoding_by_day" in metrics:
-        twice_chance = 2 * float(metrics["decoding_chance"].mean())
-        yield within(
+        yield mice.classifier_claim(
             "Accuracy of the first day's classifier on the last day",
-            "near chance (mice)",
             metrics["decoding_by_day"].isel(day=-1),
-            below=twice_chance,
-            rule=f"below twice chance, {twice_chance:.3g}",
+            metrics,
             reason="The model's odors stay easy to tell apart. The classifier here reads hundreds "
             "of cells, and Schoonover et al. (2021) followed about 60 in each mouse. The metric "
             "decoding_by_day_subsampled uses that many.",
-            key="classifier_falls_to_chance",
         )
 
 
 def _invariants(metrics: xr.Dataset) -> Iterator[Claim]:
-    for key, name in _STEADY.items():
-        if (daily := metrics.get(key.replace("is_stable", "by_day"))) is not None:
-            deviations = 100 * (daily / daily.mean("day") - 1)
-            worst = int(abs(deviations.mean("animal")).fillna(0).to_numpy().argmax())
-            name += ": the day furthest from the mean of all days"
-            yield within(
-                name, "stable", deviations.isel(day=worst), above=-10, below=10, unit="%", key=key
-            )
+    for key, deviations in mice.furthest_days(metrics).items():
+        name = f"{mice.STEADY[key]}: the day furthest from the mean of all days"
+        yield mice.steady_claim(name, deviations, key)

@@ -1,5 +1,6 @@
 """Run an animal's calendar, and label the responses of its test days."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
@@ -17,8 +18,10 @@ from piriform_drift.families.piriform.studies.details import (
     spike_details,
     weight_details,
 )
+from piriform_drift.families.piriform.studies.keep import Snapshot, snapshot_details
 from piriform_drift.families.piriform.studies.schedule import OdorSession
 from piriform_drift.families.piriform.studies.simulation import (
+    LEFT_BEHIND,
     AnimalSimulation,
     Arrays,
     Monitors,
@@ -40,7 +43,8 @@ def run_calendar(
 ) -> None:
     """Run every session. If odors are kept apart, each has its own copy of the animal."""
     odors = range(len(simulated.odors.latencies))
-    copies = [{odor} for odor in odors] if simulated.model.separate_odors else [set(odors)]
+    every = set(range(len(schedule.all_odors(simulated.protocol))))
+    copies = [{odor} for odor in odors] if simulated.model.separate_odors else [every]
     weights = [simulated.first_weights] * len(copies)
     work = np.cumsum([len(each.odors) * (1 + recorder.reruns(each)) for each in calendar])
 
@@ -51,6 +55,10 @@ def run_calendar(
                 simulated.drift(each, session.day - last.day, copy, session.day, drifts=last.drifts)
                 for copy, each in enumerate(weights)
             ]
+        simulated.use_settings(session.settings)
+        if session.day in recorder.kept_days:
+            snapshots = [simulated.snapshot(session, each, k) for k, each in enumerate(weights)]
+            recorder.snapshots[session.day] = snapshots
         simulated.progress.done, simulated.progress.total = (
             work[number - 1] if number else 0,
             work[-1],
@@ -63,6 +71,8 @@ def run_calendar(
         for key, values in results.items():
             copy, name = key.split(":")
             by_copy[int(copy)][name] = values
+        if spikes := [each["spikes"] for each in by_copy if "spikes" in each]:
+            recorder.spikes[session.day] = np.concatenate(spikes)
         if session.is_test:
             recorder.add_test_day(by_copy, weights[0])
         weights = [weights_after(w, recorded) for w, recorded in zip(weights, by_copy, strict=True)]
@@ -76,10 +86,10 @@ def _run_copies(
     recorder: "ResponseRecorder",
 ) -> Arrays:
     results: Arrays = {}
+    matters = schedule.simulated_sessions([session], simulated.model)
     for copy, own in enumerate(copies):
         own_session = replace(session, odors=tuple(odor for odor in session.odors if odor in own))
-        # Without STDP an exposure leaves no trace, and nothing is recorded in it.
-        if not own_session.odors or not (own_session.is_test or own_session.stdp):
+        if not (own_session.odors and (matters or session.day in recorder.kept_days)):
             continue
         recorded = simulated.run_session(
             own_session, weights[copy], copy, recorder.monitors(own_session)
@@ -89,15 +99,23 @@ def _run_copies(
             cut = replace(own_session, gains=own_session.gains | {"pyramidal_pyramidal": 0.0})
             recorded["rerun"] = simulated.run_session(cut, weights[copy], copy, Monitors())["rates"]
         if not own_session.is_test:
-            recorded = {k: v for k, v in recorded.items() if k.startswith(("change/", "state/"))}
+            recorded = {k: v for k, v in recorded.items() if k.startswith(("spikes", *LEFT_BEHIND))}
         results |= {f"{copy}:{name}": values for name, values in recorded.items()}
     return results
 
 
 class ResponseRecorder:
-    """Collects one animal's test days. `with_examples` also keeps what the figures show of it."""
+    """Collects one animal's test days. `with_examples` also keeps what the figures show of it.
 
-    def __init__(self, simulated: AnimalSimulation, with_examples: bool) -> None:
+    On the `kept_days`, it keeps what the protocol's ``keep`` asks for.
+    """
+
+    def __init__(
+        self, simulated: AnimalSimulation, with_examples: bool, kept_days: Collection[float] = ()
+    ) -> None:
+        self.kept_days = kept_days
+        self.snapshots: dict[float, list[Snapshot]] = {}
+        self.spikes: dict[float, np.ndarray] = {}
         self.simulated, self.with_examples = simulated, with_examples
         self.days = simulated.protocol.test_days
         self._ends = sorted({self.days[0], self.days[-1]})
@@ -112,14 +130,17 @@ class ResponseRecorder:
     def monitors(self, session: OdorSession) -> Monitors:
         protocol = self.simulated.protocol
         examples = (0,) if session.day in self._example_days else ()
-        odors = session.odors if protocol.save_spikes else examples
-        trials = {(t, odor) for t in range(protocol.trials) for odor in odors if session.is_test}
+        trials = {(t, odor) for t in range(protocol.trials) for odor in examples}
+        populations = protocol.spiking_on(session.day, session.day in self.kept_days)
         in_detail = session.day in (self._ends if self.with_examples else self._ends[:1])
         due = (
             name for name, r in protocol.record.items() if session.day in r.days_among(self.days)
         )
         return Monitors(
-            frozenset(trials), frozenset({(0, 0)} if in_detail else ()), records=frozenset(due)
+            frozenset(trials),
+            frozenset({(0, 0)} if in_detail else ()),
+            records=frozenset(due),
+            populations=tuple(populations),
         )
 
     def add_test_day(self, by_copy: list[Arrays], weights: Drifting) -> None:
@@ -127,7 +148,8 @@ class ResponseRecorder:
         day, weights = self.days[len(self._entries)], self.simulated.of_projections(weights)
         entry = {
             name: np.concatenate([recorded[name] for recorded in by_copy if name in recorded])
-            for name in {"rates", "rerun", "spikes", "currents"} & by_copy[0].keys()
+            for name in by_copy[0]
+            if name.partition("/")[0] in ("rates", "rerun", "currents")
         }
         for name in ("mean_rates", "driven_spikes"):
             entry[name] = np.mean([recorded[name] for recorded in by_copy], axis=0)
@@ -152,12 +174,13 @@ class ResponseRecorder:
                 "The network is silent: no pyramidal cell reached threshold on any test day. "
                 "Check the neuron's threshold and the weights from the bulb."
             )
-        spikes = {
-            d: e["spikes"] for d, e in zip(self.days, self._entries, strict=True) if "spikes" in e
-        }
+        self.simulated.use_settings({})  # The figures show the drift rule as the model has it.
         details = None
-        if self.with_examples or self.simulated.protocol.save_spikes:
-            details = spike_details(self.simulated, spikes)
+        if self.with_examples or self.simulated.protocol.save_spikes or self.snapshots:
+            details = spike_details(self.simulated, self.spikes)
+        if details is not None and self.snapshots:
+            details.update(snapshot_details(self.snapshots))
+            details.attrs["test_days"] = self.days
         if details is not None and self.with_examples:
             details.update(current_details(self.simulated, self._entries[0]["currents"][0]))
             details.update(weight_details(self.simulated, self._weights))
@@ -191,6 +214,18 @@ class ResponseRecorder:
             rates, dims = self._stacked(name), (day, "stimulus", "trial")
             data[f"{prefix}response"] = (*dims, "window", "unit"), rates[:, :, :, 1:], hertz
             data[f"{prefix}baseline"] = (*dims, "unit"), rates[:, :, :, 0], hertz
+        units = {simulated.protocol.responses_of: "unit"}
+        for name in simulated.protocol.recorded[1:]:
+            units[name] = unit = f"unit_of_{name}"
+            rates, dims = self._stacked(f"rates/{name}"), ("day", "stimulus", "trial")
+            data.coords[unit] = np.arange(simulated.cortex.sizes[name])
+            data[f"{name}_response"] = (*dims, "window", unit), rates[:, :, :, 1:], hertz
+            data[f"{name}_baseline"] = (*dims, unit), rates[:, :, :, 0], hertz
+            data.attrs["responses_of"] = simulated.protocol.responses_of
+        if simulated.protocol.signals:
+            cohort = schedule.cohorts_of(simulated.protocol)[simulated.cohort]
+            tests = [x for x in schedule.sessions(simulated.protocol, cohort) if x.is_test]
+            data.coords.update(simulated.signals.coordinates(tests, units))
         data["population_rate"] = (
             ("day", "population", "period"),
             self._stacked("mean_rates"),

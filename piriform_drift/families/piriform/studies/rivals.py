@@ -10,18 +10,21 @@ from piriform_drift.analysis.population import Population, populations
 from piriform_drift.analysis.summary import metric, quiet
 from piriform_drift.errors import InputError
 from piriform_drift.families.piriform.studies.base import OdorStudy
-from piriform_drift.families.piriform.studies.odor_drift import PUBLISHED
+from piriform_drift.families.piriform.studies.mice import (
+    MICE,
+    classifier_claim,
+    drift_rate_claim,
+    stable_claim,
+)
 from piriform_drift.families.piriform.studies.schedule import OdorProtocol
 from piriform_drift.plots.plate import Plate
-from piriform_drift.reports.claims import Claim, matches_interval, within
+from piriform_drift.reports.claims import Claim
 from piriform_drift.reports.drift_sentences import drift_heading
 from piriform_drift.reports.headings import heading, mean_of, percent
 from piriform_drift.reports.sentences import Metrics
 
 #: The days after the first on which the mice were recorded.
 DAYS_OF_MICE = (0, 8, 16, 24, 32)
-#: Their mean and SD, as Morales et al. (2024) quote them: in deg/day, and in percent.
-MICE = {key: PUBLISHED[key][1][1:] for key in ("drift_rate", "stable_units")}
 
 
 class Rivals(OdorStudy[OdorProtocol]):
@@ -86,33 +89,11 @@ class Rivals(OdorStudy[OdorProtocol]):
     def claims(self, metrics: xr.Dataset) -> list[Claim]:
         if "drift_rate_32_days" not in metrics:
             return []
-        (rate, rate_sd), (share, share_sd) = MICE["drift_rate"], MICE["stable_units"]
-        twice_chance = 2 * float(metrics["decoding_chance"].mean())
+        name = f"Accuracy on day 32 of the first day's classifier of {classifier.SUBSAMPLE} cells"
         return [
-            matches_interval(
-                "Drift rate",
-                f"{rate} ± {rate_sd} (mice)",
-                metrics["drift_rate_32_days"],
-                (rate - rate_sd, rate + rate_sd),
-                unit="deg/day",
-                key="drift_rate",
-            ),
-            matches_interval(
-                "Cells that respond to the same odors on every day",
-                f"{share} ± {share_sd} (mice)",
-                100 * metrics["stable_units_32_days"],
-                (share - share_sd, share + share_sd),
-                unit="%",
-                key="cells_stable_for_all_odors",
-            ),
-            within(
-                f"Accuracy on day 32 of the first day's classifier of {classifier.SUBSAMPLE} cells",
-                "near chance (mice)",
-                metrics["decoding_32_days"],
-                below=twice_chance,
-                rule=f"below twice chance, {twice_chance:.3g}",
-                key="classifier_falls_to_chance",
-            ),
+            drift_rate_claim(metrics["drift_rate_32_days"]),
+            stable_claim("stable_units", metrics["stable_units_32_days"]),
+            classifier_claim(name, metrics["decoding_32_days"], metrics),
         ]
 
     def plates(self, data: xr.Dataset, metrics: xr.Dataset, details: xr.Dataset) -> Iterator[Plate]:
