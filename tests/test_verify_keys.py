@@ -76,7 +76,8 @@ def test_equations_seed_and_animals_are_in_the_key(plans, tmp_path, monkeypatch)
         ("models/drift/gmr.toml", {"site", "equations"}),
         ("tests/engine/oracle.py", {"site", "equations"}),
         ("piriform_drift/families/piriform/brian2_network.py", {"site", "equations"}),
-        ("piriform_drift/analysis/decorrelation.py", {"site", "known_truths"}),
+        # The equations reach the metrics through `network`, which also takes a result.
+        ("piriform_drift/analysis/decorrelation.py", {"site", "equations", "known_truths"}),
     ],
 )
 def test_a_pass_lasts_until_something_that_the_test_reaches_is_edited(path, rerun):

@@ -16,7 +16,7 @@ _GRID, _ROUNDS = np.linspace(0, 1, 41), 8
 
 
 class Decay(NamedTuple):
-    """``amplitude * exp(-rate * lag)``. Both are NaN where the best rate is beyond all reason."""
+    """``amplitude * exp(-rate * lag)``. Both are NaN if the best rate is implausibly large."""
 
     rate: np.ndarray
     amplitude: np.ndarray

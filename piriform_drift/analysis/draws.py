@@ -26,7 +26,7 @@ _MOST_PAIRS = 60
 
 
 def mean_of_draws(population: Population, draw: Draw, count: int) -> MeasuredByName:
-    """Return the mean of each metric over draws, in about `count` of which each day takes part."""
+    """Return each metric's mean over random draws. Each day takes part in about `count`."""
     everything = np.ones(len(population.units), bool)
     if not population.is_ragged or not len(pairs := comparable_pairs(population)):
         return _mean([draw(population, everything) for _ in range(count)])
@@ -67,7 +67,7 @@ def _on_days(population: Population, days: np.ndarray, draw: Draw, count: int) -
 
 
 def _on_all_days(population: Population, draw: Draw, count: int) -> MeasuredByName:
-    """Draw on the units that all days have, for stability. A handful of them give no value."""
+    """Draw the controls of stability on the units that all days have, unless they are too few."""
     some, units = on_shared_units(population, np.arange(len(population.days)))
     if units.sum() < min(FEWEST_SHARED, len(units)):
         return {}
@@ -83,7 +83,7 @@ def _by_interval(days: np.ndarray, pairs: np.ndarray, values: np.ndarray) -> np.
 
 
 def _since_first_day(days: np.ndarray, pairs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Nothing is gained or lost on the first day itself."""
+    """Return each day's value against the first day, on which nothing is gained or lost."""
     found, from_first = np.full(len(days), np.nan), pairs[:, 0] == 0
     found[0], found[pairs[from_first, 1]] = 0, values[from_first]
     return found

@@ -1,4 +1,4 @@
-"""Metrics before they are labelled. Labels cost more than the arithmetic, and a draw needs none."""
+"""Metrics as plain arrays. Resampling uses these, since labels are slower than the arithmetic."""
 
 from collections.abc import Callable
 from functools import update_wrapper

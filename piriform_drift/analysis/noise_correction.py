@@ -60,6 +60,11 @@ class TrialMeans(NamedTuple):
         residuals = self.residuals.sum(axis=1, keepdims=True) / np.maximum(count, 1)
         return type(self)(mean_over(self.mean, 1)[:, None], residuals)
 
+    def divided_by(self, sd: np.ndarray) -> Self:
+        """Divide by the (day, unit) `sd`. The residuals are changed in place, to spare a copy."""
+        self.residuals[:] *= np.nan_to_num(1 / sd)[:, None, None]
+        return self._replace(mean=self.mean / sd[:, None])
+
     def less(self, other: Self) -> Self:
         return type(self)(self.mean - other.mean, self.residuals - other.residuals)
 
@@ -135,7 +140,7 @@ def covariances(mean: np.ndarray, noise: np.ndarray, blocks: int) -> np.ndarray:
     size = max(1, _MOST_AT_ONCE // (days * max(days * (1 + blocks), units)))
     for start in range(0, stimuli, size):
         by_block = _sums(
-            *(_in_blocks(each[:, start : start + size], blocks) for each in (mean, noise))
+            *(in_blocks(each[:, start : start + size], blocks) for each in (mean, noise))
         )
         total = by_block.sum(axis=1, keepdims=True)
         n, x, xx, xy, q, qq = np.concatenate([total, total - by_block[:, :blocks]], axis=1)
@@ -152,7 +157,7 @@ def covariances(mean: np.ndarray, noise: np.ndarray, blocks: int) -> np.ndarray:
     return np.array([covariance, variance, (error + other_error) / 2])
 
 
-def _in_blocks(values: np.ndarray, blocks: int) -> np.ndarray:
+def in_blocks(values: np.ndarray, blocks: int) -> np.ndarray:
     """Deal the units of (day, stimulus, unit) `values` out to (block, stimulus, day, unit)."""
     blocks = max(blocks, 1)
     padded = np.pad(
@@ -173,10 +178,10 @@ def _sums(x: np.ndarray, q: np.ndarray) -> np.ndarray:
 
 
 def tuning_and_rate(evoked: TrialMeans, blocks: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the `covariances` of responses less each unit's mean over stimuli, and of that."""
+    """Return the `covariances` of each unit's tuning, and those of its mean over stimuli."""
     days = len(evoked.mean)
     tuning, rate = np.zeros((2, 3, 1 + blocks, days, days))
-    for stimuli, pairs in _shared_stimuli(np.isfinite(evoked.mean).any(axis=2)):
+    for stimuli, pairs in shared_stimuli(np.isfinite(evoked.mean).any(axis=2)):
         some = np.flatnonzero(pairs.any(axis=0))
         chosen, within = evoked.select(some, stimuli), np.s_[..., some[:, None], some]
         mean = chosen.over_stimuli()
@@ -185,7 +190,7 @@ def tuning_and_rate(evoked: TrialMeans, blocks: int) -> tuple[np.ndarray, np.nda
     return tuning, rate
 
 
-def _shared_stimuli(presented: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def shared_stimuli(presented: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield each set of stimuli that two days share, and which (day, day) pairs share just it."""
     panels, panel_of_day = np.unique(presented, axis=0, return_inverse=True)
     shared = (panels[:, None] & panels).reshape(-1, presented.shape[1])

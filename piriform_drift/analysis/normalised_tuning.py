@@ -42,10 +42,11 @@ def daily_sd(rates: np.ndarray, trials: TrialMeans) -> np.ndarray:
     return np.where(usual > (_ROUNDING * largest) ** 2, np.sqrt(floored), np.nan)
 
 
-def _scaled(trials: TrialMeans, sd: np.ndarray) -> TrialMeans:
-    """Divide by the (day, unit) `sd`. The residuals are changed in place, to spare a copy."""
-    trials.residuals[:] *= np.nan_to_num(1 / sd)[:, None, None]
-    return trials._replace(mean=trials.mean / sd[:, None])
+def freedom_of_sd(rates: np.ndarray) -> float:
+    """Return the usual degrees of freedom of a unit's SD on one day."""
+    counts = np.isfinite(rates).any(axis=3).sum(axis=2)
+    freedom = np.maximum(counts - 1, 0).sum(axis=1) - counts.max(axis=1, initial=1) + 1
+    return float(mean_over(freedom, 0, freedom > 0))
 
 
 def _stands_out(variance: np.ndarray, squared_error: np.ndarray) -> np.ndarray:
@@ -79,7 +80,7 @@ class TuningMatrix(NamedTuple):
         rates = rates.compress(tracked, axis=-1)
         trials = TrialMeans.of(rates)
         sd = np.where(repeated[:, tracked], daily_sd(rates, trials), np.nan)
-        trials = _scaled(trials, sd)
+        trials = trials.divided_by(sd)
         covariance, variance, error = tuning_and_rate(trials, blocks)[0]
         others = ~np.eye(len(rates), dtype=bool)
         centred, signal = trials.less(trials.over_stimuli()), np.full(len(tracked), np.nan)
@@ -88,15 +89,8 @@ class TuningMatrix(NamedTuple):
             between = covariance / variance
         between[:, ~(others & _stands_out(variance[0], error[0]))] = np.nan
         is_comparable = bool((error[0] > 0)[others].any())
-        counts = np.isfinite(rates).any(axis=3).sum(axis=2)
-        freedom = np.maximum(counts - 1, 0).sum(axis=1) - counts.max(axis=1, initial=1) + 1
-        return cls(
-            between,
-            *_within_sessions(rates, sd, blocks),
-            is_comparable,
-            signal,
-            float(mean_over(freedom, 0, freedom > 0)),
-        )
+        within = _within_sessions(rates, sd, blocks)
+        return cls(between, *within, is_comparable, signal, freedom_of_sd(rates))
 
 
 def _within_sessions(
@@ -108,7 +102,7 @@ def _within_sessions(
         recorded = np.isfinite(rates[day]).any(axis=-1)
         early = np.cumsum(recorded, axis=1) <= recorded.sum(axis=1, keepdims=True) // 2
         halves = np.where(np.array([early, ~early])[..., None], rates[day], np.nan)
-        trials = _scaled(TrialMeans.of(halves), sd[[day, day]])
+        trials = TrialMeans.of(halves).divided_by(sd[[day, day]])
         sums[..., day] = tuning_and_rate(trials, blocks)[0][..., 0, 1]
     covariance, variance, error = sums
     usable = _stands_out(variance[0], error[0])

@@ -51,7 +51,7 @@ def shuffle_days(population: Population, rng: np.random.Generator) -> Population
 
 
 def shuffle_units(population: Population, rng: np.random.Generator) -> Population:
-    """Give the units of each day one another's identities."""
+    """Permute the units' identities on each day."""
     evoked = population.evoked.copy()
     tests = None if population.responsive is None else population.responsive[..., population.kept]
     for day, today in enumerate(evoked):

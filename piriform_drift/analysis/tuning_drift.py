@@ -1,4 +1,4 @@
-"""The measures of drift that belong to the cells: normalised tuning, its decay, and its test."""
+"""Measure drift by normalised tuning: its correlation, its decay and the test of its fall."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass

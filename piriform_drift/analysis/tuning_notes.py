@@ -1,4 +1,4 @@
-"""Say where the measures of tuning are missing, or rest on little."""
+"""Say where the measures of tuning are missing, or rest on few data."""
 
 from collections.abc import Iterator
 

@@ -31,7 +31,15 @@ Vary = Annotated[
     typer.Option(metavar="KEY=LOW,HIGH", help="Another range, or a further key; repeatable."),
 ]
 Simulations = Annotated[
-    int | None, typer.Option(metavar="N", help="Of each model; 24 for each key, at least 48.")
+    int | None, typer.Option(metavar="N", help="Of each model; 24 for each key but its timescale.")
+]
+Brightness = Annotated[
+    str | None,
+    typer.Option(
+        metavar="fixed|unknown",
+        help="Whether each cell has one scale on all days, as spike counts do, or it may wander. "
+        "By default fixed for runs and for spikes that were read as such, and else unknown.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="Decides all randomness.")]
 Store = Annotated[
@@ -70,6 +78,7 @@ def fit(
     paths: Paths = None,
     sessions: Sessions = None,
     out: Out = None,
+    brightness: Brightness = None,
     models: Models = None,
     vary: Vary = None,
     assignments: Set = None,
@@ -84,8 +93,8 @@ def fit(
     figures: Figures = True,
     **options: Any,
 ) -> None:
-    """Fit models to a recording, and say which mechanism of drift it supports."""
-    options |= _models(models, vary, assignments)
+    """Fit models to a recording, and say which mechanisms of drift it rules out."""
+    options |= _models(models, vary, assignments) | {"brightness": brightness}
     options |= {"simulations": simulations, "checks": checks, "seed": seed, "store": store}
     options |= {"jobs": jobs, "scheduler": scheduler, "out": out, "figures": figures}
     _run(partial(api.fit, *paths or (), sessions=sessions, **options), as_json, full)
@@ -104,6 +113,7 @@ def power(
     mismatched: Annotated[
         float, typer.Option(metavar="SHARE", help="Of units, wrongly matched on each day.")
     ] = 0.0,
+    brightness: Brightness = None,
     out: Out = None,
     models: Models = None,
     vary: Vary = None,
@@ -118,7 +128,7 @@ def power(
     figures: Figures = True,
 ) -> None:
     """Say how often a planned experiment would recognise each mechanism of drift."""
-    options = _models(models, vary, assignments)
+    options = _models(models, vary, assignments) | {"brightness": brightness}
     options |= {"stimuli": stimuli, "baseline": baseline, "mismatched": mismatched}
     options |= {"simulations": simulations, "seed": seed, "store": store}
     options |= {"jobs": jobs, "scheduler": scheduler, "out": out, "figures": figures}

@@ -1,26 +1,39 @@
 """A fit's verdict in plain sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from piriform_drift.analysis.other_causes import step_causes
-from piriform_drift.fitting.correlations import KINDS
+from piriform_drift.errors import counted
+from piriform_drift.fitting.changes import FIXED
+from piriform_drift.fitting.correlations import TUNING
 from piriform_drift.fitting.design import Design
 from piriform_drift.fitting.fitted import FittedModel
 from piriform_drift.fitting.ranking import (
-    CANNOT_TELL,
     NO_DRIFT,
     NO_STEP,
     NONE_FITS,
+    RULED_OUT,
     SUPPORTED,
     ModelRanking,
 )
 from piriform_drift.fitting.recovery import Recovery
+from piriform_drift.fitting.remedies import Remedy
+from piriform_drift.reports.sentences import listed
 
 CAVEAT = (
-    "A fit supports a mechanism among those tried, in a model of piriform cortex. It proves none."
+    "A fit weighs the mechanisms that were tried, within their ranges, in a model of piriform "
+    "cortex. It proves none."
 )
+_FROZEN = "a frozen code"
+_NAMES = (
+    "loss of tuning",
+    "change of rates",
+    "change of baselines",
+    "change that rates and baselines share",
+)
+_OF_STEPS = "mismatched cells or a state that differs from day to day"
 
 
 def percent(share: float) -> str:
@@ -41,125 +54,177 @@ def answer(
     recovery: Recovery,
     design: Design,
     simulated: bool = False,
+    remedies: Sequence[Remedy] = (),
 ) -> Iterator[str]:
     """Yield the verdict's paragraphs. The cells of a `simulated` recording are surely matched."""
     causes = f"{step_causes(simulated)} would do this."
+    yield _what_remains(found)
     if found.verdict == SUPPORTED:
         yield from _supported(found, fitted[found.ranking[0]], causes)
     elif found.verdict == NO_DRIFT:
-        yield from _no_drift(found, design, causes)
+        yield from _no_drift(found, causes)
     elif found.verdict == NONE_FITS:
-        yield from _none_fits(found, design)
+        yield _none_fits(found)
     else:
-        yield from _cannot_tell(found, design, simulated)
-    if found.verdict in (NONE_FITS, CANNOT_TELL) and found.may_be_bad_tracking:
+        yield " ".join(_cannot_tell(found, causes))
+        yield from _what_would_settle_it(found, design, remedies)
+    if found.bad_tracking_probability >= RULED_OUT and not found.may_be_bad_tracking:
         yield (
-            f"A single step down to {found.bad_tracking.amplitude:.2f} between any two days, with "
-            f"no further fall, would explain the correlations too. {causes}"
+            "Nothing is ruled out, since a single large step with no further fall keeps a "
+            f"probability of {percent(found.bad_tracking_probability)}. {causes}"
         )
     if without_baseline:
-        yield _without_baseline(found, without_baseline)
-    if len(fitted) > 1 and found.verdict in (SUPPORTED, CANNOT_TELL):
-        _, right, wrong = recovery.rates()
-        yield (
-            f"Of simulated recordings of this size and noise, {right:.0%} support the true model "
-            f"and {wrong:.0%} a wrong one. The rest support no model."
-        )
+        yield from _without_baseline(found, without_baseline)
+    yield brightness(design)
     yield CAVEAT
+
+
+def brightness(design: Design) -> str:
+    """Say which assumption was made."""
+    if design.brightness == FIXED:
+        return (
+            "The fit takes each cell's brightness to be fixed, as it is in spike counts. If it may "
+            "wander between days, as fluorescence does, give --brightness unknown."
+        )
+    return (
+        "The fit allows each cell's brightness to wander between days. If it cannot, as in spike "
+        "counts, --brightness fixed usually tells more."
+    )
+
+
+def _what_remains(found: ModelRanking) -> str:
+    out = found.ruled_out + [_FROZEN] * found.rules_out_frozen
+    left = found.remaining + [_FROZEN] * (not found.rules_out_frozen)
+    subject = "The recording shows no drift. It" if found.verdict == NO_DRIFT else "The recording"
+    if not out:
+        return f"{subject} rules out none of the models."
+    if not left:
+        return f"{subject} rules out all of these models, and a frozen code."
+    return f"{subject} rules out {listed(out)}. That leaves {listed(left)}."
 
 
 def _supported(found: ModelRanking, best: FittedModel, causes: str) -> Iterator[str]:
     if len(found.posteriors) > 1:
         probability = percent(found.probabilities[best.name])
-        yield f"The recording supports {best.name}, with a probability of {probability}."
+        yield f"It supports {best.name}, with a probability of {probability}."
     else:
-        yield f"The recording drifts, and {best.name} fits it. No other mechanism was tried."
+        yield f"It drifts, and {best.name} fits it. No other mechanism was tried."
     if best.emulator_agrees is False:
         yield "Fresh simulations do not bear out the emulator, so do not rely on this yet."
-    parts = []
-    for each in best.estimates:
-        key, describe = each.range.key, each.range.describe
-        value = f"{describe(each.median)} (90% interval {describe(each.low, each.high)})"
-        parts.append(f"{key} is {value}" + (f", {each.caution}." if each.caution else "."))
-    yield " ".join(parts)
+    if known := [each for each in best.estimates if each.constrained]:
+        yield " ".join(
+            f"{each.range.key} is {each.range.describe(each.median)} "
+            f"(90% interval {each.range.describe(each.low, each.high)})."
+            for each in known
+        )
     if (amplitude := best.posterior.amplitude) < NO_STEP:
-        yield f"All correlations are {amplitude:.2f} times the model's. {causes}"
+        yield f"All tuning correlations are {amplitude:.2f} times the model's. {causes}"
 
 
-def _no_drift(found: ModelRanking, design: Design, causes: str) -> Iterator[str]:
-    yield "The recording shows no drift, and so supports no mechanism."
-    kind, column = next(
-        (kind, np.flatnonzero(known)[-1])
-        for kind, known in enumerate(found.observed.known)
-        if known.any()
-    )
-    value, error = found.observed.values[kind, column], found.observed.errors[kind, column]
+def _no_drift(found: ModelRanking, causes: str) -> Iterator[str]:
+    observed = found.observed
+    kind = int(observed.known.any(axis=1).argmax())
+    column = np.flatnonzero(observed.known[kind])[-1]
     yield (
         f"A frozen code fits it, with a probability of {percent(found.frozen_probability)}. After "
-        f"{design.intervals.typical[column]:g} days the {KINDS[kind]} correlation is {value:.3f} "
-        f"± {2 * error:.3f} (two standard errors). Drift smaller than that would not show."
+        f"{counted(found.lags[column], 'day')} the {_NAMES[kind]} is "
+        f"{observed.changes[kind, column]:.3f} ± {2 * observed.errors[kind, column]:.3f} (two "
+        "standard errors). Slower drift would not show without more cells or longer intervals."
     )
     if found.frozen.amplitude < NO_STEP:
         yield (
-            f"The correlations step down to {found.frozen.amplitude:.2f} between any two days, "
-            f"and no further fall can be seen. {causes}"
+            f"The tuning correlation steps down to {found.frozen.amplitude:.2f} between any two "
+            f"days, and no further fall can be seen. {causes}"
         )
+    other = found.frozen.other_changes[0]
+    if (abs(other) > np.fmax(2 * observed.errors, 1 - NO_STEP)).any():
+        also = "" if found.brightness == FIXED else "wandering brightness, "
+        yield f"Rates or baselines do change, which the fit puts down to {also}{_OF_STEPS}."
 
 
-def _none_fits(found: ModelRanking, design: Design) -> Iterator[str]:
-    yield "None of these models fits the recording, so it supports none of them."
-    name = found.ranking[0]
-    posterior, observed = found.posteriors[name], found.observed
-    expected = posterior.amplitude * (posterior.weights @ posterior.prediction.values)
-    expected = expected.reshape(observed.values.shape)
-    worst = np.unravel_index(np.nanargmax(abs(observed.values - expected)), expected.shape)
-    yield (
-        f"The most probable of them is {name}. "
-        f"It misses most in the {KINDS[worst[0]]} correlation after "
-        f"{design.intervals.typical[worst[1]]:g} days, where it gives {expected[worst]:.2f} and "
-        f"the recording {observed.values[worst]:.2f}. Wider ranges (--vary) or a combination of "
-        "mechanisms may do better. The probabilities only rank models that do not fit."
+def _none_fits(found: ModelRanking) -> str:
+    name, observed = found.ranking[0], found.observed
+    expected = found.posteriors[name].mean_curves
+    misses = abs(observed.changes - expected) / np.maximum(observed.errors, 1e-9)
+    kind, column = np.unravel_index(np.nanargmax(misses), expected.shape)
+    return (
+        f"None of them fits. The nearest is {name}. It misses most in the {_NAMES[kind]} after "
+        f"{counted(found.lags[column], 'day')}, where it gives {expected[kind, column]:.2g} and "
+        f"the recording {observed.changes[kind, column]:.2g}. Wider ranges (--vary) or a "
+        "combination of mechanisms may do better. The probabilities only rank wrong models."
     )
 
 
-def _cannot_tell(found: ModelRanking, design: Design, simulated: bool) -> Iterator[str]:
-    shares = [(name, found.probabilities[name]) for name in found.ranking]
-    shares.append(("a frozen code", found.frozen_probability))
-    listed = ", ".join(f"{name} {percent(share)}" for name, share in shares if share >= 0.01)
-    doubted = found.frozen_probability >= 0.1 or found.may_be_bad_tracking
-    whether = "whether there is drift, or " if doubted else ""
-    yield f"The fit cannot tell from this recording {whether}which mechanism is at work."
-    untracked = found.may_be_bad_tracking and not simulated
-    lead = "If the cells are well tracked, the" if untracked else "The"
-    yield f"{lead} probabilities are: {listed}."
+def _cannot_tell(found: ModelRanking, causes: str) -> Iterator[str]:
+    whether = "" if found.rules_out_frozen else "whether there is drift, or "
+    yield f"The fit cannot tell {whether}which mechanism is at work."
+    if found.has_only_rates:
+        yield "Without tuning or baselines, the change of rates has nothing to be measured against."
+    elif found.may_be_bad_tracking:
+        step = f"of the tuning correlation down to {found.bad_tracking.amplitude:.2f}"
+        if not found.observed.known[TUNING].any():
+            step = "of rates and baselines"
+        elif found.bad_tracking.amplitude < 0:
+            causes = "Check that the stimuli have the same labels on all days."
+        yield (
+            f"A single step {step} between any two days, with no further fall, would explain it "
+            f"too. {causes}"
+        )
+    else:
+        shares = {name: found.probabilities[name] for name in found.remaining}
+        shares |= {} if found.rules_out_frozen else {_FROZEN: found.frozen_probability}
+        each = [f"{percent(share)} for {name}" for name, share in shares.items()]
+        yield f"The probability is {listed(each)}."
+        if found.may_be_brightness:
+            yield (
+                "The loss of tuning does not clearly grow with the interval, and brightness could "
+                "give the other changes, so no mechanism can be supported."
+            )
     if found.frozen_probability > 0.5 and found.clear_falls.any():
         kind, column = np.argwhere(found.clear_falls)[0]
         yield (
-            f"A frozen code does not explain the {KINDS[kind]} correlation of "
-            f"{found.observed.values[kind, column]:.2f} after "
-            f"{design.intervals.typical[column]:g} days."
+            f"A frozen code does not explain the {_NAMES[kind]} after "
+            f"{counted(found.lags[column], 'day')}, of {found.observed.changes[kind, column]:.2f}."
         )
-    if not found.posteriors[found.ranking[0]].fits:
-        yield f"The most probable of the models, {found.ranking[0]}, does not fit the recording."
-    if found.observed.known.any(axis=0).sum() == 1:
-        other = "a state that differs by day" if simulated else "wrongly matched cells"
-        yield f"With a single interval, drift looks much like {other}."
 
 
-def _without_baseline(found: ModelRanking, other: ModelRanking) -> str:
-    best = other.ranking[0]
-    probability = percent(other.probabilities[best])
-    if other.frozen_probability > other.probabilities[best]:
-        best, probability = "a frozen code", percent(other.frozen_probability)
-    outcome = {
-        SUPPORTED: f"{best} is supported ({probability})",
-        CANNOT_TELL: f"the fit cannot tell, and {best} leads with {probability}",
-        NO_DRIFT: "there is no drift",
-        NONE_FITS: "none of the models fits",
-    }[other.verdict]
-    if (other.verdict, other.supported) == (found.verdict, found.supported):
-        return f"Without the baseline correlation the verdict is the same: {outcome}."
-    return (
-        f"Without the baseline correlation the verdict changes: {outcome}. Baselines can change "
-        "for reasons of their own, so weigh both verdicts."
-    )
+def _what_would_settle_it(
+    found: ModelRanking, design: Design, remedies: Sequence[Remedy]
+) -> Iterator[str]:
+    if found.has_only_rates:
+        yield "A second stimulus, or a baseline before each trial, would give the fit a measure."
+    elif found.may_be_bad_tracking:
+        yield (
+            f"Two sessions much closer than {counted(found.lags[0], 'day')} would tell such a step "
+            "from fast drift. More cells would not."
+        )
+    if not remedies:
+        return
+    phrases = []
+    for each in remedies:
+        more = [f"{each.units:,} units in place of {design.units:,}"] * (each.units > design.units)
+        if each.further_days:
+            more.append(f"further sessions on days {listed([f'{d:g}' for d in each.further_days])}")
+        what = "both" if len(more) > 1 else more[0]
+        phrases.append(f"{_roughly(each.settles)} with {what}")
+    text = f"The chance that a larger experiment settles it is at best {'; '.join(phrases)}."
+    if max(each.settles for each in remedies) < 0.5:
+        lacking = ["baselines"] * (not design.has_baseline)
+        lacking += ["a fixed brightness"] * (design.brightness != FIXED)
+        text += f" It would gain from {listed(lacking)}." if lacking else ""
+    yield text
+
+
+def _roughly(share: float) -> str:
+    """Round to what a few dozen surrogate recordings can tell."""
+    tenths = round(10 * share)
+    return "under 10%" if tenths == 0 else f"about {10 * min(tenths, 9)}%"
+
+
+def _without_baseline(found: ModelRanking, other: ModelRanking) -> Iterator[str]:
+    if (other.ruled_out, other.supported) != (found.ruled_out, found.supported):
+        out, supported = listed(other.ruled_out) or "no model", other.supported or "none"
+        yield (
+            f"Without its baselines the recording rules out {out}, and supports {supported}. "
+            "Baselines can change for reasons of their own, so weigh both results."
+        )

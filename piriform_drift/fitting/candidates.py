@@ -1,7 +1,7 @@
 """The models that a fit compares: what varies in each, and its settings at a point."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,18 +16,13 @@ from piriform_drift.definitions.text import Origin
 from piriform_drift.definitions.tree import is_toml_text
 from piriform_drift.definitions.units import Quantity, in_units_of, parse_quantity
 from piriform_drift.errors import InputError, suggest
+from piriform_drift.experiment.fit_support import FitSupport
 from piriform_drift.experiment.plan import Plan, Reference, make_plan
-from piriform_drift.fitting.burn_in import settling
+from piriform_drift.fitting.families import default_support, support_for
 from piriform_drift.fitting.ranges import Range, Unit, si_unit
 
-DEFAULT_MODELS = ("piriform", "piriform-turnover", "piriform-excitability")
 MOST_PARAMETERS = 4
-PROTOCOL = "schoonover"
-#: The correlations are corrected for noise, so a few trials of one window are enough.
-_DEFAULTS = {"trials": 4, "trial.windows": 1}
-#: Tuning needs all odors in one copy of the animal.
-_FIXED = {"animals": 1, "primary_cells": False, "model.separate_odors": False}
-_SET_BY_THE_FIT = (*_FIXED, "test_days", "seed", "study", "model", "cohorts", "groups")
+_SET_BY_THE_FIT = ("animals", "seed", "study", "model")
 
 
 @dataclass(frozen=True)
@@ -61,6 +56,7 @@ class Candidate:
     derived: list[Derived]
     #: The keys of `ranges` that are no settings, and only feed `derived`.
     quantities: frozenset[str]
+    support: type[FitSupport] = field(default_factory=default_support)
 
     def settings_at(self, point: np.ndarray) -> dict[str, Any]:
         varied = {each.key: each.setting_at(x) for each, x in zip(self.ranges, point, strict=True)}
@@ -73,10 +69,11 @@ class Candidate:
 
     def plan_at(self, point: np.ndarray, **protocol: Any) -> Plan:
         """Plan one animal at this point, whose weights have settled by the first day."""
-        settings = _DEFAULTS | self.settings | self.settings_at(point) | _FIXED | protocol
-        plan = make_plan(PROTOCOL, self.model, settings)
-        if settled := settling(plan.model):
-            plan = make_plan(PROTOCOL, self.model, settled | settings)
+        support, own = self.support, self.settings | self.settings_at(point)
+        settings = {**support.defaults, **own, **support.fixed, "animals": 1, **protocol}
+        plan = make_plan(support.protocol, self.model, settings)
+        if settled := support(plan.study).settling():
+            plan = make_plan(support.protocol, self.model, settled | settings)
         return plan
 
 
@@ -88,25 +85,29 @@ def make_candidates(
     """Resolve and check the models. A key of `vary` or `settings` goes to those that have it."""
     if isinstance(models, str | Path | Mapping):
         models = [models]
-    models, vary, settings = list(models or DEFAULT_MODELS), dict(vary or {}), dict(settings or {})
-    for key in [*settings, *vary]:
-        if key in _SET_BY_THE_FIT or key.partition(".")[0] in ("cohorts", "groups"):
+    models = list(models or default_support().default_models)
+    vary, settings, names = dict(vary or {}), dict(settings or {}), _names(models)
+    supports = [support_for(name, model) for name, model in zip(names, models, strict=True)]
+    for key, support in product([*settings, *vary], supports):
+        taken = (*_SET_BY_THE_FIT, *support.fixed, support.calendar_key)
+        if key in taken or key.partition(".")[0] in support.reserved:
             raise InputError(f"{key} cannot be changed here: the fit sets it.")
         if key in settings and key in vary:
             raise InputError(f"{key} cannot be varied and set at once.")
-    keys = [_keys_of(model, settings) for model in models]
+    keys = [_keys_of(*each, settings) for each in zip(supports, models, strict=True)]
     anywhere = set().union(*keys)
     for key in vary.keys() - anywhere:
         raise InputError(f"No model has the key '{key}' to vary. {suggest(key, anywhere)}")
     return [
         _candidate(
             name,
+            support,
             model,
             {key: value for key, value in vary.items() if key in own},
             # What no model lists goes to all, whose own checks accept it or explain.
             {key: value for key, value in settings.items() if key in own or key not in anywhere},
         )
-        for name, model, own in zip(_names(models), models, keys, strict=True)
+        for name, support, model, own in zip(names, supports, models, keys, strict=True)
     ]
 
 
@@ -123,32 +124,37 @@ def _names(models: Sequence[Reference]) -> list[str]:
     return names
 
 
-def _with_parts(model: Reference, settings: Mapping[str, Any]) -> Plan:
+def _with_parts(support: type[FitSupport], model: Reference, settings: Mapping[str, Any]) -> Plan:
     """Plan the model with only those of `settings` that swap its parts."""
-    plan = make_plan(PROTOCOL, model)
+    plan = make_plan(support.protocol, model)
     parts = {key for key, _ in parts_in(plan.model)}
     swaps = {key: value for key, value in settings.items() if key.removesuffix(".rule") in parts}
-    return make_plan(PROTOCOL, model, swaps) if swaps else plan
+    return make_plan(support.protocol, model, swaps) if swaps else plan
 
 
-def _keys_of(model: Reference, settings: Mapping[str, Any]) -> set[str]:
-    plan = _with_parts(model, settings)
+def _keys_of(support: type[FitSupport], model: Reference, settings: Mapping[str, Any]) -> set[str]:
+    plan = _with_parts(support, model, settings)
     declared = {f"{key}.{name}" for key, part in parts_in(plan.model) for name in part.ranges}
     return {key for key, _ in plan.settings()} | declared
 
 
 def _candidate(
-    name: str, model: Reference, vary: dict[str, Any], settings: dict[str, Any]
+    name: str,
+    support: type[FitSupport],
+    model: Reference,
+    vary: dict[str, Any],
+    settings: dict[str, Any],
 ) -> Candidate:
     quantities = frozenset(
         f"{key}.{name}"
-        for key, part in parts_in(_with_parts(model, settings).model)
+        for key, part in parts_in(_with_parts(support, model, settings).model)
         for name in part.ranges.keys() - part.parameters.keys()
     )
     held = {key: settings.pop(key) for key in quantities & settings.keys()}
-    plan = make_plan(PROTOCOL, model, _DEFAULTS | settings)
-    if plan.protocol.trials < 2 or plan.protocol.odors < 2:
-        raise InputError("The simulations need at least 2 trials and 2 odors.")
+    plan = make_plan(support.protocol, model, {**support.defaults, **settings})
+    size = support(plan.study).size()
+    if size.trials < 2 or size.stimuli < 2:
+        raise InputError("The simulations need at least 2 trials and 2 stimuli.")
     ranges: dict[str, Range] = {}
     derived: list[Derived] = []
     for key, part in parts_in(plan.model):
@@ -173,7 +179,7 @@ def _candidate(
             f"{name} would vary {len(ranges)} keys, and the limit is {MOST_PARAMETERS}: "
             f"{', '.join(ranges)}. Hold some of them with --set KEY=VALUE."
         )
-    candidate = Candidate(name, model, settings, [*ranges.values()], derived, quantities)
+    candidate = Candidate(name, model, settings, [*ranges.values()], derived, quantities, support)
     _check_corners(candidate)
     return candidate
 
@@ -254,7 +260,8 @@ def _check_corners(candidate: Candidate) -> None:
     """Refuse ranges that reach beyond what a setting allows, rather than skip those points."""
     for corner in map(np.array, product((0.0, 1.0), repeat=len(candidate.ranges))):
         try:
-            make_plan(PROTOCOL, candidate.model, candidate.settings | candidate.settings_at(corner))
+            settings = candidate.settings | candidate.settings_at(corner)
+            make_plan(candidate.support.protocol, candidate.model, settings)
         except InputError as error:
             raise InputError(
                 f"{candidate.name} cannot take {candidate.describe(corner)}, which its ranges "

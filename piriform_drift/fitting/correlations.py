@@ -1,4 +1,4 @@
-"""What a fit compares: noise-corrected correlations by interval, with their sampling error."""
+"""Noise-corrected correlations by interval, pooled over animals, with their sampling error."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from piriform_drift.analysis.summary import quiet
 
 KINDS = ("tuning", "rate", "baseline")
 TUNING, RATE, BASELINE = range(3)
-#: Each interval costs a simulated day, so more than this many are pooled.
+#: More intervals than this are pooled, since the covariance of many could not be estimated.
 MOST_INTERVALS = 6
 # Intervals that differ by less than this factor always count as one.
 _SAME_INTERVAL = 1.05
@@ -24,7 +24,7 @@ _MOST_BLOCKS, _FEWEST_BLOCKS, _MOST_ENTRIES = 200, 20, 1_000_000
 
 @dataclass(frozen=True)
 class LagBins:
-    """Groups of intervals, in days: each from `shortest` to `longest`, simulated as `typical`."""
+    """Groups of intervals, in days: each from `shortest` to `longest`, with the mean `typical`."""
 
     typical: np.ndarray
     shortest: np.ndarray
@@ -44,9 +44,21 @@ class LagBins:
         ends = np.array([(each[0], each[-1]) for each in groups])
         return cls(np.array([float(each) for each in typical]), *ends.T)
 
+    @classmethod
+    def doubling(cls, shortest: int, longest: int) -> Self:
+        """Group the gaps between day 0 and the days from 2**`shortest` to 2**`longest`.
+
+        >>> LagBins.doubling(0, 2).typical.round(2).tolist()
+        [1.0, 2.0, 3.5]
+        """
+        ends = 2.0 ** np.arange(shortest, longest + 1)
+        gaps = np.subtract.outer([0, *ends], [0, *ends])
+        groups = [gaps[(gaps > end / 2) & (gaps <= end)] for end in ends]
+        return cls(np.array([g.mean() for g in groups]), np.array([g.min() for g in groups]), ends)
+
     @property
     def days(self) -> list[float]:
-        """The calendar of the simulations."""
+        """A calendar that has each typical interval."""
         return [0.0, *self.typical.tolist()]
 
     @property
@@ -73,7 +85,7 @@ def _split(gaps: np.ndarray, ratio: float) -> list[np.ndarray]:
 
 @dataclass(frozen=True)
 class Correlations:
-    """Correlations between days, and the covariance of their errors."""
+    """How alike two days are, which is 1 if nothing changes, and the covariance of the errors."""
 
     #: (kind, interval). NaN where the data do not give one.
     values: np.ndarray
@@ -85,25 +97,26 @@ class Correlations:
         return np.asarray(np.isfinite(self.values))
 
     @property
+    def changes(self) -> np.ndarray:
+        return 1 - self.values
+
+    @property
     def errors(self) -> np.ndarray:
         """(kind, interval): standard errors."""
         errors = np.sqrt(np.diag(self.covariance)).reshape(self.values.shape)
         return np.where(self.known, errors, np.nan)
+
+    def covariance_of(self, kind: int) -> np.ndarray:
+        """Return the covariance over the intervals at which this kind is known."""
+        places = np.arange(self.values.size).reshape(self.values.shape)[kind, self.known[kind]]
+        return np.asarray(self.covariance[np.ix_(places, places)])
 
     def only(self, kept: np.ndarray) -> Self:
         """Keep the values where the (kind, interval) mask `kept` is true."""
         return replace(self, values=np.where(kept, self.values, np.nan))
 
     def without_baseline(self) -> Self:
-        return self.only(np.arange(len(KINDS))[:, None] != BASELINE)
-
-
-def simulated_animal(
-    days: Sequence[float], response: np.ndarray, baseline: np.ndarray
-) -> Responses:
-    """Take (day, stimulus, trial, unit) rates as a recording's are taken."""
-    resting = TrialMeans.of(baseline.astype(float)).over_stimuli()
-    return Responses(np.array(days), TrialMeans.of(response.astype(float)).less(resting), resting)
+        return self.only(np.arange(len(self.values))[:, None] < BASELINE)
 
 
 def without_baselines(animal: Responses) -> Responses:
@@ -115,11 +128,8 @@ def without_baselines(animal: Responses) -> Responses:
     return Responses(animal.days, raw, None)
 
 
-def correlations_of(
-    animal: Responses, intervals: LagBins, as_stimuli: float | None = None
-) -> np.ndarray:
-    """Return one animal's (kind, interval) correlations, without their errors."""
-    sums = _sums(animal, intervals, 0, as_stimuli)[:, :, 0]
+def ratios(sums: np.ndarray) -> np.ndarray:
+    """Divide the first of the `sums` by the second, where that stands clear of the third."""
     return np.where(_measurable(sums), _ratio(sums), np.nan)
 
 
@@ -130,20 +140,26 @@ def measure(
 
     `as_stimuli` gives the rate correlation that so many stimuli would have given.
     """
-    each = [_sums(animal, intervals, _blocks(animal), as_stimuli) for animal in animals]
+    blocks = [block_count(len(each.days), each.evoked.mean.shape[2]) for each in animals]
+    pairs = zip(animals, blocks, strict=True)
+    return pool([_sums(animal, intervals, count, as_stimuli) for animal, count in pairs])
+
+
+def pool(each: Sequence[np.ndarray]) -> Correlations:
+    """Pool each animal's (3, kind, 1 + block, interval) sums, as `_sums` describes them."""
     total = np.sum([sums[:, :, 0] for sums in each], axis=0)
     known = _measurable(total)
     without_blocks = [(total - sums[:, :, 0])[:, :, None] + sums[:, :, 1:] for sums in each]
     covariance = _shrunk(np.vstack([_jackknife(left, total, known) for left in without_blocks]))
-    if len(animals) > 1:
+    if len(each) > 1:
         without_animals = np.stack([total - sums[:, :, 0] for sums in each], axis=2)
         deviations = _jackknife(without_animals, total, known)
         covariance = _at_least(covariance, deviations.T @ deviations)
     return Correlations(np.where(known, _ratio(total), np.nan), covariance)
 
 
-def _blocks(animal: Responses) -> int:
-    days, _, units = animal.evoked.mean.shape
+def block_count(days: int, units: int) -> int:
+    """Return into how many blocks the jackknife deals an animal's units."""
     return min(units, _MOST_BLOCKS, max(_FEWEST_BLOCKS, _MOST_ENTRIES // days**2))
 
 

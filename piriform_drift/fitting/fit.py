@@ -12,26 +12,30 @@ from piriform_drift.errors import warn_once
 from piriform_drift.experiment.plan import Reference
 from piriform_drift.fitting import preparation
 from piriform_drift.fitting.candidates import make_candidates
-from piriform_drift.fitting.correlations import BASELINE
+from piriform_drift.fitting.changes import measure_changes
+from piriform_drift.fitting.correlations import BASELINE, Correlations
 from piriform_drift.fitting.design import Design
-from piriform_drift.fitting.emulated import TOO_FAINT, EmulatedModel, outcome
+from piriform_drift.fitting.emulated import TOO_FAINT, EmulatedModel, simulated_rates
 from piriform_drift.fitting.fitted import FittedModel
 from piriform_drift.fitting.ranking import NO_DRIFT, ModelRanking
-from piriform_drift.fitting.recording import observe
+from piriform_drift.fitting.recording import observe, usual_brightness
 from piriform_drift.fitting.recovery import recover
+from piriform_drift.fitting.remedies import remedies
 from piriform_drift.fitting.results import Fit
-from piriform_drift.fitting.simulations import FIRST_ANIMAL, Simulator
+from piriform_drift.fitting.simulations import FIRST_ANIMAL, SimulatedPoint, Simulator
 from piriform_drift.paths import user_path
 from piriform_drift.readers.recordings import Source
 from piriform_drift.recordings import analyze
 from piriform_drift.recordings.report import RecordingReport
 from piriform_drift.reports.report import Report
+from piriform_drift.reports.sentences import listed
 from piriform_drift.storage import report_folder
 
 
 def fit(
     *sources: Source | Report,
     out: str | Path | None = None,
+    brightness: str | None = None,
     models: Sequence[Reference] | Reference | None = None,
     vary: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -46,10 +50,11 @@ def fit(
     progress: bool = True,
     **options: Any,
 ) -> Fit:
-    """Fit models of piriform cortex to a recording, and say which mechanism it supports.
+    """Fit models of piriform cortex to a recording, and say which mechanisms it rules out.
 
-    The models are simulated on the recording's intervals, and compared with it by the tuning,
-    rate and baseline correlations between days. The simulations are kept for later fits.
+    The models are compared with the recording by how much tuning, rates and baselines change
+    between days. No cell's fixed offset or scale has any effect on that. The simulations are
+    kept, and serve later fits of any calendar.
 
     Parameters
     ----------
@@ -57,6 +62,10 @@ def fit(
         What `analyze` takes, or the `Result` of a run. It needs two days and repeated trials.
     out
         A folder for the report and the fitted models: new, empty, or holding this same fit.
+    brightness
+        "fixed" if each cell has the same scale on all days, as spike counts do, or "unknown" if
+        it may wander, as fluorescence does. The default is "fixed" for a run and for spikes from
+        Kilosort, NWB or pynapple, and "unknown" for all else.
     models
         Presets, files or dicts. By default ``piriform``, ``piriform-turnover`` and
         ``piriform-excitability``. Each varies what its parts' ``[ranges]`` declare.
@@ -66,7 +75,7 @@ def fit(
     settings
         Changes as for `run`, for the models that have the key. A key that is set is not varied.
     simulations
-        How many points of each model are simulated. By default 24 for each key, and at least 48.
+        How many points of each model are simulated. By default 24 for each key that needs a grid.
     checks
         How many fresh simulations at each model's fit check its emulator.
     seed
@@ -87,8 +96,9 @@ def fit(
     -------
     Fit
         Print it for the answer. Its ``verdict`` is "supported", "cannot tell", "no drift" or "none
-        fits", and ``supported`` names the model or is None. ``summary`` holds each model's
-        probability and parameters, in SI units. It also has ``answer``, ``notes`` and ``plates()``.
+        fits". ``ruled_out`` lists models, and ``supported`` names one or is None. ``summary``
+        holds each model's probability and parameters, in SI units. It also has ``answer``,
+        ``notes`` and ``plates()``.
 
     Raises
     ------
@@ -113,14 +123,20 @@ def fit(
     >>> found.verdict, found.supported
     ('no drift', None)
     """
-    preparation.check_options(simulations, seed, jobs)
+    preparation.check_options(simulations, seed, jobs, brightness)
     preparation.check_count("checks", checks, 0, 100)
     if out is not None:
         report_folder.check_free(user_path(out))
     analysis = _read(sources, **options)
-    recording = observe(analysis.responses)
+    recording = observe(analysis.responses, brightness or usual_brightness(analysis.responses))
     candidates = make_candidates(models, vary, settings)
-    decisive = preparation.identity(candidates), simulations, checks, seed
+    decisive = (
+        preparation.identity(candidates),
+        simulations,
+        checks,
+        seed,
+        recording.design.brightness,
+    )
     inputs = report_folder.fingerprint([analysis.responses], "fit", decisive)
     design = recording.design
     with (
@@ -129,29 +145,32 @@ def fit(
         ) as simulator,
         preparation.reserved(out, inputs) as folder,
     ):
-        wanted, later = recording.correlations.known, checks * len(candidates)
+        wanted, later = recording.statistics.known, checks * len(candidates)
         emulated, used, notes = preparation.simulate_and_emulate(
             simulator, candidates, simulations, design, wanted, later
         )
-        observed = recording.correlations.only(used)
+        observed = recording.statistics.only(used)
         predictions = {model.name: model.over_prior() for model in emulated}
-        found = ModelRanking.of(observed, predictions)
+        assumed = design.brightness, design.intervals.typical
+        found = ModelRanking.of(observed, predictions, *assumed)
         without_baseline = None
         if used[BASELINE].any() and observed.without_baseline().known.any():
-            without_baseline = ModelRanking.of(observed.without_baseline(), predictions)
+            without_baseline = ModelRanking.of(observed.without_baseline(), predictions, *assumed)
         fitted = _checked(emulated, found, simulator, design, used, checks)
         design = replace(design, mismatched=_mismatched(found))
         result = Fit(
             title=f"Fit of {analysis.title}",
             design=design,
             recovery=recover(emulated, design, used, seed, simulator.display),
-            notes=[*recording.notes, *notes, *_notes(found, fitted)],
+            notes=[*_warnings(analysis), *recording.notes, *notes, *_notes(found, fitted)],
             seed=seed,
             comparison=found,
             without_baseline=without_baseline,
             models=fitted,
             read=analysis.read_tables(),
             simulated=bool(analysis.responses.attrs.get(SIMULATED)),
+            correlations=recording.correlations,
+            remedies=remedies(found, emulated, design, seed),
         )
     preparation.write(result, folder, inputs, figures, simulator.display)
     return result
@@ -167,7 +186,12 @@ def _read(
     analyze.check_options(sources, reading)
     if alpha is not None or resamples is not None:
         warn_once("--alpha and --resamples change nothing in a fit, which uses all tracked units.")
-    return analyze.open_recordings(sources, alpha, all_units, resamples, **reading)
+    return analyze.open_recordings(sources, alpha, all_units, 0, **reading)
+
+
+def _warnings(analysis: RecordingReport) -> list[str]:
+    """Return what `analyze` warns of. A change of gain or baselines is harmless there, not here."""
+    return list(dict.fromkeys([*analysis.cautions(), *analysis.other_causes]))
 
 
 def _checked(
@@ -189,16 +213,17 @@ def _checked(
     }
     simulator.run([each for own in fresh.values() for each in own], "Checking the emulators")
 
-    def compared(values: np.ndarray | str) -> np.ndarray | str:
-        if isinstance(values, str):
-            return values
-        return np.where(used, values, np.nan) if np.isfinite(values[used]).any() else TOO_FAINT
+    def compared(simulation: SimulatedPoint) -> Correlations | str:
+        if isinstance(animal := simulated_rates(simulation, design), str):
+            return animal
+        found = measure_changes([animal], simulation.intervals, design.brightness, design.stimuli)
+        return found.only(used) if found.known[used].any() else TOO_FAINT
 
     return {
         model.name: FittedModel(
             model,
             found.posteriors[model.name],
-            [compared(outcome(each, design)) for each in fresh[model.name]],
+            [compared(each) for each in fresh[model.name]],
         )
         for model in models
     }
@@ -216,13 +241,12 @@ def _notes(found: ModelRanking, fitted: Mapping[str, FittedModel]) -> list[str]:
         notes.append("With no drift, the parameters only say which values would drift so little.")
         return notes
     # The flags of a model that the recording speaks against would only distract.
-    for name in (name for name in found.ranking if found.probabilities[name] >= 0.1):
-        for each in fitted[name].estimates:
-            if each.edge:
-                notes.append(
-                    f"In {name}, {each.range.key} is {each.caution}, and the best value may lie "
-                    "beyond it. If the model allows, widen the range with --vary."
-                )
-            elif not each.constrained:
-                notes.append(f"In {name}, {each.range.key} is {each.caution}.")
+    likely = [name for name in found.remaining if found.probabilities[name] >= 0.1]
+    estimates = [each for name in likely for each in fitted[name].estimates]
+    if vague := [each.range.key for each in estimates if not (each.constrained or each.edge)]:
+        notes.append(f"These data do not constrain {listed(list(dict.fromkeys(vague)))}.")
+    if edges := [f"{each.range.key} is {each.caution}" for each in estimates if each.edge]:
+        notes.append(
+            f"The best value may lie beyond a range, which --vary widens: {listed(edges)}."
+        )
     return notes

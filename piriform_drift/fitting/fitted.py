@@ -9,7 +9,6 @@ import numpy as np
 
 from piriform_drift.definitions import saving
 from piriform_drift.experiment.plan import make_plan
-from piriform_drift.fitting.candidates import PROTOCOL
 from piriform_drift.fitting.correlations import Correlations
 from piriform_drift.fitting.emulated import EmulatedModel
 from piriform_drift.fitting.emulator import Prediction
@@ -66,8 +65,8 @@ class ParameterEstimate:
 class FittedModel:
     model: EmulatedModel
     posterior: Posterior
-    #: Fresh simulations at the fitted point: their correlations, or why they failed.
-    checks: Sequence[np.ndarray | str]
+    #: Fresh simulations at the fitted point: 1 less their changes, or why they failed.
+    checks: Sequence[Correlations | str]
 
     @property
     def name(self) -> str:
@@ -81,15 +80,13 @@ class FittedModel:
     @cached_property
     def prediction(self) -> Prediction:
         """What the emulator expects of a simulation at the fitted point."""
-        return self.model.emulator.predict(self.posterior.medians[None])
+        return self.model.predict(self.posterior.medians[None])
 
     @cached_property
     def check_p_values(self) -> list[float]:
         """A simulation that failed where the emulator expected a result has a p-value of 0."""
-        # The emulator's error includes a simulation's own noise.
-        exact = np.zeros_like(self.prediction.errors)
         return [
-            0.0 if isinstance(each, str) else agreement(Correlations(each, exact), self.prediction)
+            0.0 if isinstance(each, str) else agreement(each, self.prediction)
             for each in self.checks
         ]
 
@@ -103,7 +100,9 @@ class FittedModel:
     @property
     def largest_check_error(self) -> float | None:
         expected = self.prediction.values[0]
-        errors = [abs(each.ravel() - expected) for each in self.checks if not isinstance(each, str)]
+        errors = [
+            abs(each.values.ravel() - expected) for each in self.checks if not isinstance(each, str)
+        ]
         return float(np.nanmax(errors)) if errors else None
 
     @property
@@ -117,16 +116,19 @@ class FittedModel:
             key: {"value": value, "source": "fitted", "note": "at the posterior medians"}
             for key, value in candidate.settings_at(self.posterior.medians).items()
         }
-        settings = candidate.settings | {"model.separate_odors": False} | fitted
+        fixed = {k: value for k, value in candidate.support.fixed.items() if k.startswith("model.")}
+        settings = candidate.settings | fixed | fitted
         settings["model.description"] = f"{self.name}, fitted to a recording"
-        tree = make_plan(PROTOCOL, candidate.model, settings).model_tree
+        tree = make_plan(candidate.support.protocol, candidate.model, settings).model_tree
         inputs = {f"models/{path}": content for path, content in saving.data_files(tree).items()}
         return inputs | {self.file: saving.to_toml(tree).encode()}
 
     @cached_property
     def burn_in(self) -> float:
         """The days in which the fitted model's weights settle."""
-        return float(self.model.candidate.plan_at(self.posterior.medians).protocol.burn_in)
+        candidate = self.model.candidate
+        plan = candidate.plan_at(self.posterior.medians)
+        return float(getattr(plan.protocol, candidate.support.burn_in_key))
 
     def summary(self) -> dict[str, Any]:
         describe = self.model.candidate.describe

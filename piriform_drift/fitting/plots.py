@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from piriform_drift.fitting.correlations import KINDS
+from piriform_drift.fitting.changes import CHANGES
 from piriform_drift.fitting.design import Design
 from piriform_drift.fitting.fitted import FittedModel, ParameterEstimate
 from piriform_drift.fitting.posterior import Posterior
@@ -24,46 +24,47 @@ from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import BLACK, GREY, PAGE_WIDTH, letter, literal, panels
 
 _DRAWS = 1000
-_MARKERS = "os^"
+_MARKERS = "os^D"
+_LABELS = ("Loss of tuning", "Change of rates", "Change of baselines", "Change that both share")
 
 
 def curves_plate(found: ModelRanking, design: Design) -> Plate:
     observed, lags = found.observed, design.intervals.typical
     kinds = np.flatnonzero(observed.known.any(axis=1))
-    width = PAGE_WIDTH * (len(kinds) + 1) / 4
-    figure, axes = panels("abc"[: len(kinds)], 2.5, width)
+    width = PAGE_WIDTH * min(len(kinds) + 1, 4) / 4
+    figure, axes = panels("abcd"[: len(kinds)], 2.3, width)
     bands = {name: _band(each) for name, each in found.posteriors.items()}
     for ax, kind in zip(axes.values(), kinds, strict=True):
         known = observed.known[kind]
         for name, colour in colours(found.posteriors).items():
-            low, middle, high = bands[name].reshape(3, len(KINDS), -1)[:, kind, known]
-            style = "-" if found.posteriors[name].fits else "--"
+            low, middle, high = bands[name][:, kind, known]
+            style = "--" if name in found.ruled_out else "-"
             marker = "_" if known.sum() == 1 else ""
-            label = literal(name) + ("" if found.posteriors[name].fits else " (does not fit)")
+            label = literal(name) + " (ruled out)" * (name in found.ruled_out)
             ax.plot(lags[known], middle, style, color=colour, marker=marker, ms=12, label=label)
             ax.fill_between(lags[known], low, high, color=colour, alpha=0.18, linewidth=0)
             if known.sum() == 1:
                 ax.vlines(lags[known], low, high, color=colour, alpha=0.18, linewidth=12)
         errors = 1.96 * observed.errors[kind]
-        ax.errorbar(lags, observed.values[kind], errors, fmt="o", color=BLACK, label="recording")
-        ax.axhline(1, color=GREY, linewidth=0.5)
-        ax.set(xlabel="Interval (days)", ylabel=f"{KINDS[kind].capitalize()} correlation")
+        ax.errorbar(lags, observed.changes[kind], errors, fmt="o", color=BLACK, label="recording")
+        ax.axhline(0, color=GREY, linewidth=0.5)
+        ax.set(xlabel="Interval (days)", ylabel=_LABELS[kind])
         ax.set_xlim(0, 1.06 * lags[-1])
     handles, labels = axes["a"].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=len(kinds) + 1)
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(kinds) + 1, 4))
     caption = (
-        "The recording's noise-corrected correlations between days, with 95% intervals, and each "
-        "model's fitted curves, with bands that hold 90% of its posterior. The curves include the "
-        "fitted amplitude. A dashed line marks a model that does not fit."
+        "How much the recording changes between days, with 95% intervals, in units of the variance "
+        "of its tuning. Each model's curves have bands that hold 90% of its posterior. They "
+        "include what the fit puts down to mismatched cells, the days' states and brightness. A "
+        "model's curves but those of tuning may each be off by a factor with an SD of 0.3, which "
+        "is not drawn. Dashed lines mark models that are ruled out."
     )
     return Plate("curves", caption, figure)
 
 
 def _band(posterior: Posterior) -> np.ndarray:
-    """Return the 5%, 50% and 95% quantiles of the fitted correlations, as (3, statistic)."""
-    evenly = (np.arange(_DRAWS) + 0.5) / _DRAWS
-    points = np.searchsorted(np.cumsum(posterior.weights), evenly)
-    curves = posterior.amplitudes[points, None] * posterior.prediction.values[points]
+    """Return the 5%, 50% and 95% quantiles of the fitted changes, as (3, kind, interval)."""
+    curves = posterior.curves[posterior.draw(_DRAWS)]
     return np.asarray(np.quantile(curves, [0.05, 0.5, 0.95], axis=0))
 
 
@@ -118,10 +119,10 @@ def verdict_plate(
     ax.set(xlim=(0, 1.18), xticks=[0, 0.5, 1], xlabel="Probability")
     ax.invert_yaxis()
     plot_confusion(axes["b"], recovery)
-    pale = " Pale bars are without the baseline correlation." if without_baseline else ""
+    pale = " Pale bars are without the baselines." if without_baseline else ""
     caption = (
         f"a, The probability of each model and of a frozen code.{pale} A model is supported if it "
-        f"passes the dotted line and fits. b, {CONFUSION}"
+        f"passes the dotted line and fits, and ruled out below 0.01. b, {CONFUSION}"
     )
     return Plate("verdict", caption, figure)
 
@@ -134,20 +135,22 @@ def check_plate(models: Mapping[str, FittedModel]) -> Plate:
         ax, model = figure.add_subplot(rows, columns, number + 1), models[name]
         letter(ax, chr(ord("a") + number))
         prediction = model.prediction
-        expected = prediction.values.reshape(len(KINDS), -1)
-        sds = (prediction.scales * np.sqrt(np.diag(prediction.errors))).reshape(expected.shape)
+        expected = 1 - prediction.values.reshape(len(CHANGES), -1)
         fresh = [each for each in model.checks if not isinstance(each, str)]
-        for kind in np.flatnonzero(np.isfinite(fresh).any(axis=(0, 2))) if fresh else ():
-            x = np.where(np.isfinite(fresh[0][kind]), expected[kind], np.nan)
+        for kind in np.flatnonzero(fresh[0].known.any(axis=1)) if fresh else ():
+            x = np.where(fresh[0].known[kind], expected[kind], np.nan)
+            sds = np.hypot(prediction.scales.reshape(expected.shape), fresh[0].errors)
             ax.errorbar(x, 0 * x, 2 * sds[kind], fmt="none", color=GREY, elinewidth=0.7)
-            errors = np.concatenate([each[kind] - x for each in fresh])
-            ax.plot(np.tile(x, len(fresh)), errors, _MARKERS[kind], color=colour, label=KINDS[kind])
+            errors = np.concatenate([each.changes[kind] - x for each in fresh])
+            ax.plot(
+                np.tile(x, len(fresh)), errors, _MARKERS[kind], color=colour, label=CHANGES[kind]
+            )
         ax.axhline(0, color=GREY, linewidth=0.5)
-        ax.set(xlabel="Emulated correlation", ylabel="Simulated less emulated")
+        ax.set(xlabel="Emulated change", ylabel="Simulated less emulated")
         ax.set_title(f"{literal(name)}: {'passed' if model.emulator_agrees else 'failed'}")
         if fresh:
-            ax.margins(y=0.25)
-            ax.legend(loc="upper center", ncols=3, columnspacing=0.5, handletextpad=0)
+            ax.margins(y=0.4)
+            ax.legend(loc="upper center", ncols=2, columnspacing=0.5, handletextpad=0)
     caption = (
         "Fresh simulations at each model's fit, against what its emulator expected. Grey bars are "
         "two standard deviations of the error that the fit allows for."

@@ -1,27 +1,31 @@
-"""The likelihood of a recording's correlations, and a model's posterior and evidence."""
+"""A model's posterior and evidence, given a recording's changes."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import fdtrc, gammainc
+from scipy.special import fdtrc, logsumexp
 
-from piriform_drift.fitting.correlations import Correlations
+from piriform_drift.fitting.changes import FIXED
+from piriform_drift.fitting.correlations import KINDS, TUNING, Correlations
 from piriform_drift.fitting.emulator import Prediction
+from piriform_drift.fitting.likelihood import (
+    DEGREES_OF_FREEDOM,
+    Wandering,
+    of_level,
+    of_tuning,
+)
 
-#: Student's t forgives that the covariance is itself an estimate.
-DEGREES_OF_FREEDOM = 8
-#: Wrongly matched cells, and a state that differs by day, scale all correlations by one of these.
+#: Wrongly matched cells, and a state that differs by day, scale the tuning correlation by this.
 AMPLITUDES = np.linspace(0.7, 1, 61)
 #: Half of the prior is on exactly 1. With 1 only at the edge of a uniform prior, some of the drift
 #: of a well-tracked recording would always be put down to the amplitude.
 AMPLITUDE_PRIOR = np.append(np.full(60, 0.5 / 60), 0.5)
-_LOWER_AMPLITUDES = np.arange(0, AMPLITUDES[0] - 1e-9, 0.005)
+# Those of badly matched cells, and those of stimuli whose labels are mixed up between days.
+_LOWER_AMPLITUDES = np.arange(0, AMPLITUDES[0] - 1e-9, 0.005), np.arange(-1, 0, 0.005)
 #: A model fits unless errors as large as its own would be rarer than this.
 LEAST_P = 0.01
-# No correlation is taken to be known better than this, so that data without noise can be fitted.
-_SMALLEST_ERROR = 0.002
-_POINTS_AT_ONCE = 4096
+_POINTS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,18 @@ class Posterior:
     log_evidence: float
     #: The chance of a misfit as large as the best point's, if the model were true.
     p_value: float
+    #: (point, kind, interval): the mean change that is put down to brightness or a day's state.
+    other_changes: np.ndarray
 
     @classmethod
-    def of_bad_tracking(cls, observed: Correlations) -> Self:
+    def of_bad_tracking(cls, observed: Correlations, wandering: Wandering | None = None) -> Self:
         """Fit a frozen code with any amplitude below those that the models are allowed."""
-        prior = np.full(len(_LOWER_AMPLITUDES), 1 / len(_LOWER_AMPLITUDES))
-        return cls.of(observed, frozen_code(observed.values.size), _LOWER_AMPLITUDES, prior)
+        frozen = frozen_code(observed.values.size, len(observed.values))
+        each = (
+            cls.of(observed, frozen, lower, np.full(len(lower), 1 / len(lower)), wandering)
+            for lower in _LOWER_AMPLITUDES
+        )
+        return max(each, key=lambda posterior: posterior.log_evidence)
 
     @classmethod
     def of(
@@ -51,27 +61,30 @@ class Posterior:
         prediction: Prediction,
         amplitudes: np.ndarray = AMPLITUDES,
         prior: np.ndarray = AMPLITUDE_PRIOR,
+        wandering: Wandering | None = None,
     ) -> Self:
+        """Weigh the points. By default, rates and baselines can have a step but do not wander."""
+        wandering = wandering or Wandering.under(FIXED, np.ones(observed.values.shape[1]))
         count, dimensions = prediction.points.shape
-        pieces = [
-            _misfits(observed, prediction, slice(start, start + _POINTS_AT_ONCE), amplitudes)
-            for start in range(0, count, _POINTS_AT_ONCE)
-        ]
-        misfit, log_determinant = map(np.concatenate, zip(*pieces, strict=True))
-        misfit[~prediction.possible] = np.inf
-        statistics = int(observed.known.sum())
-        log_likelihood = _log_density(misfit, statistics) - log_determinant[:, None] / 2
-        peak = log_likelihood.max()
-        joint = np.exp(log_likelihood - peak) * prior
-        weights = joint.sum(axis=1)
-        # Each fitted parameter, and the amplitude, uses up one of the statistics.
-        free = max(1, statistics - dimensions - 1)
+        pieces = []
+        for start in range(0, count, _POINTS_AT_ONCE):
+            some = prediction.only(slice(start, start + _POINTS_AT_ONCE))
+            first = _over_amplitudes(observed, some, amplitudes, prior)
+            pieces.append((*first, *_over_wandering(observed, some, wandering)))
+        tuning, misfit, amplitude, levels, level_misfit, other = map(
+            np.concatenate, zip(*pieces, strict=True)
+        )
+        log_likelihood = np.where(prediction.possible, tuning + levels, -np.inf)
+        weights = np.exp(log_likelihood - log_likelihood.max())
+        # Each fitted parameter uses up one of the statistics, and so does each kind's step.
+        free = observed.known.sum() - dimensions - observed.known.any(axis=1).sum()
         return cls(
             prediction,
             weights / weights.sum(),
-            joint @ amplitudes / np.maximum(weights, 1e-300),
-            float(peak + np.log(weights.mean())),
-            _tail(misfit.min(), free),
+            amplitude,
+            float(log_likelihood.max() + np.log(weights.mean())),
+            _tail((misfit + level_misfit)[prediction.possible].min(), max(1, free)),
+            other,
         )
 
     @property
@@ -84,6 +97,17 @@ class Posterior:
         return float(self.weights @ self.amplitudes)
 
     @property
+    def curves(self) -> np.ndarray:
+        """(point, kind, interval): the fitted changes, with all that is no drift of the model."""
+        values = self.prediction.values.reshape(self.other_changes.shape).copy()
+        values[:, TUNING] *= self.amplitudes[:, None]
+        return np.asarray(1 - values + self.other_changes)
+
+    @property
+    def mean_curves(self) -> np.ndarray:
+        return np.tensordot(self.weights, self.curves, 1)
+
+    @property
     def medians(self) -> np.ndarray:
         """The fitted point."""
         return np.array([self.interval(k)[1] for k in range(self.prediction.points.shape[1])])
@@ -93,17 +117,56 @@ class Posterior:
         positions = self.prediction.points[:, dimension]
         return weighted_quantiles(positions, self.weights, [0.05, 0.5, 0.95])
 
+    def draw(self, count: int) -> np.ndarray:
+        """Return the places of `count` points that are spread evenly over the posterior."""
+        return np.searchsorted(np.cumsum(self.weights), (np.arange(count) + 0.5) / count)
 
-def frozen_code(statistics: int) -> Prediction:
+
+def _over_amplitudes(
+    observed: Correlations, prediction: Prediction, amplitudes: np.ndarray, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each point's log likelihood of tuning, its least misfit, and its mean amplitude."""
+    if not observed.known[TUNING].any():
+        nothing = np.zeros(len(prediction.points))
+        return nothing, nothing, nothing + 1
+    log_density, misfit = of_tuning(observed, prediction, amplitudes)
+    peak = log_density.max(axis=1)
+    joint = np.exp(log_density - peak[:, None]) * prior
+    total = joint.sum(axis=1)
+    return peak + np.log(total), misfit.min(axis=1), joint @ amplitudes / total
+
+
+def _over_wandering(
+    observed: Correlations, prediction: Prediction, wandering: Wandering
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the log density of rates and baselines, their misfit, and what the model leaves."""
+    count = len(prediction.points)
+    by_course = np.tile(np.log(wandering.prior), (count, 1))
+    misfits, sizes = np.zeros_like(by_course), np.zeros((len(observed.values), *by_course.shape))
+    for kind in np.flatnonzero(observed.known.any(axis=1)):
+        if kind != TUNING:
+            log_density, misfit, sizes[kind] = of_level(observed, prediction, kind, wandering)
+            by_course, misfits = by_course + log_density, misfits + misfit
+    total = logsumexp(by_course, axis=1)
+    other = (sizes * np.exp(by_course - total[:, None])) @ wandering.courses
+    return total, misfits.min(axis=1), other.swapaxes(0, 1)
+
+
+def frozen_code(statistics: int, kinds: int = len(KINDS)) -> Prediction:
     """Predict a code that does not change. It has no parameters, and rivals every mechanism."""
-    ones, errors = np.ones((1, statistics)), np.zeros((statistics, statistics))
+    ones, intervals = np.ones((1, statistics)), statistics // kinds
+    errors = np.zeros((1, kinds, intervals, intervals))
     return Prediction(np.empty((1, 0)), ones, ones, errors, np.ones(1, bool))
 
 
 def agreement(simulated: Correlations, prediction: Prediction) -> float:
     """Return the p-value of a simulation at the only point of `prediction`, with nothing fitted."""
-    misfit, _ = _misfits(simulated, prediction, slice(1), np.ones(1))
-    return _tail(misfit.item(), int(simulated.known.sum()))
+    misfit, expected = 0.0, prediction.values[0].reshape(simulated.values.shape)
+    for kind, known in enumerate(simulated.known):
+        covariance = simulated.covariance_of(kind) + prediction.covariance_of(kind, known)[0]
+        residuals = (simulated.values - expected)[kind, known]
+        misfit += residuals @ np.linalg.pinv(covariance) @ residuals
+    return _tail(misfit, int(simulated.known.sum()))
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: list[float]) -> np.ndarray:
@@ -116,50 +179,5 @@ def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: list[flo
     return np.asarray(values[order][np.searchsorted(np.cumsum(weights[order]), shares)])
 
 
-def _log_density(misfit: np.ndarray, statistics: int) -> np.ndarray:
-    """Return the log density, up to a constant, of a Student's t without its narrow components.
-
-    A t is a mixture of Gaussians whose covariances are multiples of the estimated one. Only the
-    multiples from 1 upward are kept, since the others would narrow the intervals whenever a model
-    fits better than expected. That is the rule here, because the covariances of the recording and
-    of the emulator both include the scatter of a finite number of cells.
-    """
-    shape, rate = (DEGREES_OF_FREEDOM + statistics) / 2, (DEGREES_OF_FREEDOM + misfit) / 2
-    # The incomplete gamma function is slow, and reaches 1 well within this table.
-    table = np.linspace(DEGREES_OF_FREEDOM / 2, 60, 2000)
-    wider = np.interp(rate, table, np.log(gammainc(shape, table)))
-    return np.asarray(wider - shape * np.log(rate))
-
-
 def _tail(misfit: float, free: int) -> float:
     return float(fdtrc(free, DEGREES_OF_FREEDOM, misfit / free))
-
-
-def _misfits(
-    observed: Correlations, prediction: Prediction, points: slice, amplitudes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return (point, amplitude) squared Mahalanobis distances, and each point's log determinant."""
-    known = observed.known.ravel()
-    pairs, scales = np.ix_(known, known), prediction.scales[points][:, known]
-    sampling = observed.covariance[pairs] + _SMALLEST_ERROR**2 * np.eye(known.sum())
-    # The emulator's error is not scaled down with the amplitude, which errs on the wide side.
-    root = np.linalg.cholesky(
-        sampling + scales[:, :, None] * prediction.errors[pairs] * scales[:, None, :]
-    )
-    data = _whitened(root, np.broadcast_to(observed.values.ravel()[known], scales.shape))
-    model = _whitened(root, prediction.values[points][:, known])
-    dd, dm, mm = (
-        np.einsum("pi,pi->p", a, b)[:, None]
-        for a, b in [(data, data), (data, model), (model, model)]
-    )
-    misfit = np.maximum(dd - 2 * amplitudes * dm + amplitudes**2 * mm, 0)
-    return misfit, 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
-
-
-def _whitened(root: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Solve with each point's lower triangular `root`. SciPy would loop over the points."""
-    solved = np.zeros(vectors.shape)
-    for row in range(vectors.shape[1]):
-        earlier = np.einsum("pi,pi->p", root[:, row, :row], solved[:, :row])
-        solved[:, row] = (vectors[:, row] - earlier) / root[:, row, row]
-    return solved

@@ -1,6 +1,7 @@
 """What an experiment could tell about the mechanism of drift, before it is done."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from piriform_drift.errors import InputError
 from piriform_drift.experiment.plan import Reference
 from piriform_drift.fitting import preparation
 from piriform_drift.fitting.candidates import make_candidates
+from piriform_drift.fitting.changes import UNKNOWN
 from piriform_drift.fitting.correlations import LagBins
-from piriform_drift.fitting.design import Design, simulated_days
+from piriform_drift.fitting.design import Design
 from piriform_drift.fitting.recovery import recover
 from piriform_drift.fitting.results import Power
 from piriform_drift.storage import report_folder
@@ -30,6 +32,7 @@ def power(
     stimuli: int = 8,
     baseline: bool = True,
     mismatched: float = 0.0,
+    brightness: str | None = None,
     out: str | Path | None = None,
     models: Sequence[Reference] | Reference | None = None,
     vary: Mapping[str, Any] | None = None,
@@ -45,8 +48,8 @@ def power(
 ) -> Power:
     """Say how often an experiment would recognise each mechanism, and how well its parameters.
 
-    Each of the models' simulations is cut down to the experiment's size, given its noise, and
-    fitted as `fit` would fit it. The simulations are the ones that `fit` keeps and uses.
+    Surrogate recordings of the experiment's days, size and noise are drawn from each model's
+    emulator, and fitted as `fit` would fit them. The simulations are those that `fit` keeps.
 
     Parameters
     ----------
@@ -58,13 +61,16 @@ def power(
         Of each stimulus on each day.
     trial_correlation
         The noise, as the correlation over units between two single trials of one stimulus on one
-        day. The summary of a fit gives that of a pilot recording, under ``design``.
+        day, once each unit has lost its mean over stimuli and is divided by its trial-to-trial SD.
+        The summary of a fit gives that of a pilot recording, under ``design``.
     stimuli
         How many stimuli there are.
     baseline
         Whether each trial has a baseline. It gets the same noise as the response.
     mismatched
         The share of units that are taken for another one on each day, from 0 to 0.15.
+    brightness
+        What the fit will assume: "fixed", as for spike counts, or by default "unknown".
     out
         A folder for the report: new, empty, or holding this same result.
     models, vary, settings, simulations, seed, store, jobs, scheduler, executor, figures, progress
@@ -95,12 +101,15 @@ def power(
     >>> list(planned.summary["recovery"]["piriform-small"]["parameters"])
     ['model.drift.timescale', 'model.drift.cv']
     """
-    preparation.check_options(simulations, seed, jobs)
+    preparation.check_options(simulations, seed, jobs, brightness)
     design = _design(days, units, trials, trial_correlation, stimuli, baseline, mismatched)
+    design = replace(design, brightness=brightness or UNKNOWN)
     candidates = make_candidates(models, vary, settings)
     decisive = design, preparation.identity(candidates), simulations, seed
     inputs = report_folder.fingerprint([], "power", decisive)
-    wanted = np.outer([stimuli > 1, True, baseline], np.ones(len(design.intervals.typical), bool))
+    wanted = np.outer(
+        [stimuli > 1, True, baseline, baseline], np.ones(len(design.intervals.typical), bool)
+    )
     with (
         preparation.simulator_for(
             design, seed, store, jobs, scheduler, executor, progress
@@ -110,11 +119,6 @@ def power(
         emulated, used, notes = preparation.simulate_and_emulate(
             simulator, candidates, simulations, design, wanted
         )
-        if design.intervals.pooled:
-            notes.append(
-                f"The {len(days)} days have too many or too similar intervals to simulate each, so "
-                "these figures are for the days that the answer lists."
-            )
         result = Power(
             title="What this experiment could tell",
             design=design,
@@ -161,7 +165,7 @@ def _design(
     intervals = LagBins.pooling(gaps[gaps > 0])
     return Design(
         intervals,
-        simulated_days([calendar], intervals),
+        np.round(calendar - calendar[0], 9).tolist(),
         int(units),
         int(stimuli),
         int(trials),

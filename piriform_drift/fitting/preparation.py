@@ -12,19 +12,18 @@ from piriform_drift.engine.cores import core_count
 from piriform_drift.errors import InputError, counted
 from piriform_drift.experiment import workers
 from piriform_drift.fitting.candidates import Candidate
-from piriform_drift.fitting.correlations import KINDS
+from piriform_drift.fitting.changes import BRIGHTNESSES, CHANGES
 from piriform_drift.fitting.design import Design
 from piriform_drift.fitting.emulated import EmulatedModel, emulate
+from piriform_drift.fitting.grid import Grid
 from piriform_drift.fitting.results import Fit, Power
 from piriform_drift.fitting.simulation_cache import SimulationCache
-from piriform_drift.fitting.simulations import Simulator, spread_points
+from piriform_drift.fitting.simulations import Simulator
 from piriform_drift.paths import user_path
 from piriform_drift.reports.progress import Display
 from piriform_drift.storage import report_folder
 from piriform_drift.storage.run_folder import RunFolder
 
-#: For each varied key, and for at least two.
-SIMULATIONS_PER_KEY = 24
 _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 8, 1000
 
 
@@ -35,7 +34,11 @@ def check_count(name: str, value: Any, fewest: int, most: float = np.inf) -> Non
         raise InputError(f"--{name} is a whole number {bounds}, not {value!r:.30}.")
 
 
-def check_options(simulations: int | None, seed: int, jobs: int | None) -> None:
+def check_options(
+    simulations: int | None, seed: int, jobs: int | None, brightness: str | None = None
+) -> None:
+    if brightness not in (None, *BRIGHTNESSES):
+        raise InputError(f"--brightness is {' or '.join(BRIGHTNESSES)}, not {brightness!r:.30}.")
     if simulations is not None:
         check_count("simulations", simulations, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
     if jobs is not None:
@@ -101,31 +104,24 @@ def simulate_and_emulate(
     wanted: np.ndarray,
     later: int = 0,
 ) -> tuple[list[EmulatedModel], np.ndarray, list[str]]:
-    """Return the models, those of the `wanted` correlations that they give, and notes on both.
+    """Return the models, those of the `wanted` changes that they give, and notes on both.
 
     The estimate of the time includes `later` simulations.
     """
-    each_model = []
-    for candidate in candidates:
-        keys = len(candidate.ranges)
-        points = spread_points(count or SIMULATIONS_PER_KEY * max(keys, 2), keys)
-        each_model.append(simulator.prepare(candidate, points))
+    simulator.display.stage("Planning the simulations")
+    grids = [Grid.of(candidate, design.intervals) for candidate in candidates]
+    each_model = [
+        simulator.prepare(grid.candidate, grid.points(count), intervals=grid.intervals)
+        for grid in grids
+    ]
     # A fault that all of a model's points share then shows early, whichever model has it.
     simulations = sorted((each for own in each_model for each in own), key=lambda s: s.animal)
-    simulator.display.say(simulator.estimate(simulations, later))
+    simulator.display.say(simulator.estimate(simulations, later, len(candidates)))
     simulator.run(simulations, f"Simulating {counted(len(candidates), 'model')}")
     simulator.display.stage("Emulating")
     models, used = emulate(candidates, each_model, design, wanted)
     notes = [note for model in models for note in model.notes()]
-    for kind, dropped in zip(KINDS, wanted & ~used, strict=True):
+    for kind, dropped in zip(CHANGES, wanted & ~used, strict=True):
         if dropped.any():
-            notes.append(f"A model's {kind} correlation is too faint to measure, and is left out.")
-    plans = [own[0].plan for own in each_model]
-    cells = min(plan.model.sizes()[plan.protocol.responses_of] for plan in plans)
-    odors = min(plan.protocol.odors for plan in plans)
-    if design.units > cells or design.stimuli > odors:
-        notes.append(
-            f"A simulated recording has at most {cells} units and {odors} stimuli, so the tables "
-            "of simulated recordings understate what this design can tell."
-        )
+            notes.append(f"A model's {kind} change is too faint to measure, and is left out.")
     return models, used, notes

@@ -48,13 +48,18 @@ def si_unit(quantity: Quantity) -> str:
     >>> [si_unit(parse_quantity(text)) for text in ("3 day", "4 mV", "2 Hz", "0.5")]
     ['s', 'V', 's**-1', '']
     """
+    named = si_powers(quantity).items()
+    return "*".join(name if power == 1 else f"{name}**{power:g}" for name, power in named if power)
+
+
+def si_powers(quantity: Quantity) -> dict[str, float]:
+    """Return the power of each SI unit in a quantity, by the unit's symbol."""
     powers = dict(zip(BASE_UNITS, quantity.dimensions, strict=True))
     # Settings know no kilogram, so its power is carried by the volt.
     volts = powers.pop("kg")
     for name, power in {"m": 2, "s": -3, "A": -1}.items():
         powers[name] -= power * volts
-    named = {"V": volts, **powers}.items()
-    return "*".join(name if power == 1 else f"{name}**{power:g}" for name, power in named if power)
+    return {"V": volts, **powers}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The figures of fits to simulated recordings, and the axes that all figures of fits share."""
+"""The figures of fits to surrogate recordings, and the axes that all figures of fits share."""
 
 from collections.abc import Iterable, Sequence
 from itertools import cycle
@@ -16,8 +16,8 @@ from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import BLACK, GREY, PAGE_WIDTH, PALETTE, letter, literal
 
 CONFUSION = (
-    "The verdicts on simulated recordings of this size and noise, with parameters from anywhere "
-    "in the true model's ranges. Each was fitted by an emulator that had not seen it."
+    "The verdicts on surrogate recordings of this size and noise, with parameters from anywhere "
+    "in the true model's ranges. They follow the emulators, and so are a best case."
 )
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,13 @@ from piriform_drift.analysis.summary import as_json
 from piriform_drift.experiment.plan import written
 from piriform_drift.fitting import answer as wording
 from piriform_drift.fitting import rows
-from piriform_drift.fitting.correlations import KINDS
+from piriform_drift.fitting.changes import CHANGES
+from piriform_drift.fitting.correlations import Correlations
 from piriform_drift.fitting.design import Design
 from piriform_drift.fitting.fitted import FittedModel
 from piriform_drift.fitting.ranking import ModelRanking
 from piriform_drift.fitting.recovery import Recovery
+from piriform_drift.fitting.remedies import Remedy
 from piriform_drift.plots.plate import Plate
 from piriform_drift.reports import tables
 from piriform_drift.reports.report import Report
@@ -45,14 +47,20 @@ class _Answered(Report):
 
     def _summary(self) -> dict[str, Any]:
         design = {key: value for key, value in vars(self.design).items() if key != "intervals"}
-        return {"answer": self.answer, "design": design, "recovery": self.recovery.summary()}
+        return {
+            "answer": self.answer,
+            "brightness": self.design.brightness,
+            "design": design,
+            "recovery": self.recovery.summary(),
+        }
 
     def settings(self) -> list[tuple[str, str]]:
         return list(self._settings())
 
     def _settings(self) -> Iterator[tuple[str, str]]:
         yield "design", self.design.describe()
-        yield "simulated days", tables.number(self.design.intervals.days)
+        yield "intervals (days)", tables.number(self.design.intervals.typical.tolist())
+        yield "brightness", self.design.brightness
         yield "seed", str(self.seed)
         for candidate in self.recovery.candidates:
             for key, value in candidate.settings.items():
@@ -65,7 +73,7 @@ class _Answered(Report):
 class Fit(_Answered):
     """Models fitted to a recording. Print it for the answer.
 
-    It has `verdict`, `supported`, `answer`, `notes`, `summary`, `plates` and `folder`.
+    It has `verdict`, `supported`, `ruled_out`, `answer`, `notes`, `summary`, `plates` and `folder`.
     """
 
     comparison: ModelRanking
@@ -74,6 +82,9 @@ class Fit(_Answered):
     #: Tables that say what was read.
     read: Mapping[str, tables.Rows]
     simulated: bool = False
+    #: Those of `analyze`, at the fit's intervals.
+    correlations: Correlations | None = None
+    remedies: list[Remedy] = field(default_factory=list)
 
     @property
     def verdict(self) -> str:
@@ -86,20 +97,20 @@ class Fit(_Answered):
         return self.comparison.supported
 
     @property
+    def ruled_out(self) -> list[str]:
+        """The names of the models that do not fit, or have a probability below 1%."""
+        return self.comparison.ruled_out
+
+    @property
     def answer(self) -> list[str]:
         parts = self.comparison, self.without_baseline, self.models, self.recovery, self.design
-        return list(wording.answer(*parts, self.simulated))
+        return list(wording.answer(*parts, self.simulated, self.remedies))
 
     def _summary(self) -> dict[str, Any]:
-        found, observed = self.comparison, self.comparison.observed
+        found, observed, plain = self.comparison, self.comparison.observed, self.correlations
         models = {
             name: {"probability": found.probabilities[name], **each.summary()}
             for name, each in self.models.items()
-        }
-        correlations = {
-            kind: {"value": as_json(values), "error": as_json(errors)}
-            for kind, values, errors in zip(KINDS, observed.values, observed.errors, strict=True)
-            if np.isfinite(values).any()
         }
         without = None
         if other := self.without_baseline:
@@ -114,12 +125,18 @@ class Fit(_Answered):
             | {
                 "models": models,
                 "without_baseline": without,
-                "correlations": {
-                    "interval": self.design.intervals.typical.tolist(),
-                    **correlations,
-                },
+                "changes": self._by_kind(observed.changes, observed.errors),
+                "correlations": plain and self._by_kind(plain.values, plain.errors),
+                "remedies": [asdict(each) for each in self.remedies],
             }
         )
+
+    def _by_kind(self, values: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
+        return {"interval": self.design.intervals.typical.tolist()} | {
+            kind: {"value": as_json(values[k]), "error": as_json(errors[k])}
+            for k, kind in enumerate(CHANGES[: len(values)])
+            if np.isfinite(values[k]).any()
+        }
 
     def _write_data(self, folder: Path) -> None:
         for model in self.models.values():
@@ -154,6 +171,7 @@ def _verdict(found: ModelRanking) -> dict[str, Any]:
     return {
         "verdict": found.verdict,
         "supported": found.supported,
+        "ruled_out": found.ruled_out,
         "frozen_probability": found.frozen_probability,
     }
 
@@ -168,9 +186,11 @@ class Power(_Answered):
     @property
     def answer(self) -> list[str]:
         _, right, wrong = self.recovery.rates()
+        false, true = self.recovery.ruling_out()
         sentences = [
             f"This experiment would support the true model in {right:.0%} of recordings, and a "
             f"wrong one in {wrong:.0%}.",
+            f"It would rule out a false model in {false:.0%}, and the true one in {true:.0%}.",
             f"It has tests on days {tables.number(self.design.days)}, {self.design.describe()}.",
         ]
         found = self.recovery.summary()
@@ -184,8 +204,10 @@ class Power(_Answered):
             sentences.append(f"{text}.")
         return [
             *sentences,
+            wording.brightness(self.design),
             "This is a best case. One of the models is always true here, with parameters from "
-            "anywhere in its ranges, and all units come from one animal.",
+            "anywhere in its ranges. All units come from one animal, no day has a state of its "
+            "own, and no brightness wanders.",
         ]
 
     def opening_tables(self) -> dict[str, tables.Rows]:

@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Mapping
 
 from piriform_drift.fitting.answer import percent
-from piriform_drift.fitting.candidates import PROTOCOL
 from piriform_drift.fitting.fitted import FittedModel
 from piriform_drift.fitting.posterior import Posterior
 from piriform_drift.fitting.ranking import ModelRanking
@@ -25,6 +24,8 @@ def models(
     columns = {"model": [*found.ranking, FROZEN], "probability": column(found)}
     if without_baseline:
         columns["without baseline"] = column(without_baseline)
+    out = [*(name in found.ruled_out for name in found.ranking), found.rules_out_frozen]
+    columns["ruled out"] = ["yes" if each else "no" for each in out]
     columns["fits"] = [_fits(each) for each in posteriors]
     columns["amplitude"] = [f"{each.amplitude:.2f}" for each in posteriors]
     columns["emulator check"] = [*(_check(fitted[name]) for name in found.ranking), ""]
@@ -60,12 +61,12 @@ def parameters(fitted: Mapping[str, FittedModel]) -> Rows:
 
 
 def confusion(recovery: Recovery) -> dict[str, Rows]:
-    header = ["true model", *recovery.attempts, *UNDECIDED, "recordings"]
+    header = ["true model", *recovery.attempts, *UNDECIDED, "a rival ruled out", "itself ruled out"]
     rows = [
-        [name, *(f"{share:.0%}" for share in recovery.shares(name)), str(len(attempts))]
-        for name, attempts in recovery.attempts.items()
+        [name, *(f"{share:.0%}" for share in (*recovery.shares(name), *recovery.ruling_out(name)))]
+        for name in recovery.attempts
     ]
-    return {"Verdicts on simulated recordings of this size and noise": (header, rows)}
+    return {"Verdicts on surrogate recordings of this size and noise": (header, rows)}
 
 
 def precision(recovery: Recovery) -> dict[str, Rows]:
@@ -86,7 +87,8 @@ def commands(fitted: Mapping[str, FittedModel]) -> Rows:
     """Return the command that runs each model, with the burn-in that its file cannot hold."""
     rows = []
     for name, model in fitted.items():
-        words = ["piriform-drift", "run", PROTOCOL, "--model", model.file]
-        words += ["--set", f"burn_in={model.burn_in:g}", "--out", f"runs/{name}"]
+        support = model.model.candidate.support
+        words = ["piriform-drift", "run", support.protocol, "--model", model.file]
+        words += ["--set", f"{support.burn_in_key}={model.burn_in:g}", "--out", f"runs/{name}"]
         rows.append([name, shlex.join(words)])
     return ["model", "command"], rows

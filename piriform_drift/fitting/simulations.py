@@ -7,29 +7,25 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import qmc
 
 from piriform_drift.analysis.population import during_stimulus
 from piriform_drift.engine import cache
 from piriform_drift.errors import RunError, counted
 from piriform_drift.experiment import dispatch, versions, workers
+from piriform_drift.experiment.fit_support import SimulationSize
 from piriform_drift.experiment.plan import Plan
 from piriform_drift.experiment.study import Recording
 from piriform_drift.fitting.candidates import Candidate
+from piriform_drift.fitting.correlations import LagBins
 from piriform_drift.fitting.simulation_cache import SimulationCache
-from piriform_drift.reports.progress import Display
+from piriform_drift.reports.progress import Display, duration
 from piriform_drift.storage.run_folder import RunFolder
 
 #: The animals are numbered from here, apart from those of runs, which a user may want to fit.
 FIRST_ANIMAL = 1_000_000
-# Rough costs on one core, in seconds: of a cell's time step, a weight's step, and a compilation.
-_CELL_STEP, _WEIGHT_STEP, _COMPILING = 3e-10, 6e-9, 10
-
-
-def spread_points(count: int, dimensions: int) -> np.ndarray:
-    """Return (count, dimensions) Sobol points. A larger `count` only adds to the end."""
-    sequence = qmc.Sobol(dimensions, scramble=False)
-    return np.asarray(sequence.random_base2(int(np.ceil(np.log2(count))))[:count])
+# Rough costs on one core, in seconds: of a compilation, of measuring a simulation and each of its
+# values, and of a model's emulator, posterior and forecast.
+_COMPILING, _EACH_SIMULATION, _EACH_VALUE, _EACH_MODEL = 10, 0.01, 2e-7, 3
 
 
 @dataclass(frozen=True)
@@ -40,28 +36,31 @@ class SimulatedPoint:
     plan: Plan
     animal: int
     store: SimulationCache
+    #: Its tests are on day 0 and after the longest interval of each group.
+    intervals: LagBins
+    size: SimulationSize
+
+    @property
+    def days(self) -> np.ndarray:
+        return np.append(0.0, self.intervals.longest)
 
     @cached_property
     def file(self) -> Path:
-        installed = versions.installed()
-        decisive = installed["piriform_drift"], installed["brian2"]
+        decisive = versions.simulating_source(type(self.plan.study)), versions.installed()["brian2"]
         seed = self.plan.protocol.seed
         return self.store.file_for(self.plan.digest(), seed, self.animal, *decisive)
 
     def load(self) -> dict[str, np.ndarray]:
-        """Load ``response`` and ``baseline`` (day, odor, trial, cell) in Hz, or a ``failure``."""
+        """Load ``response`` and ``baseline`` (day, stimulus, trial, unit), or a ``failure``."""
         return self.store.load(self.file)
 
     def seconds(self) -> float:
         """Estimate how long it takes on one core."""
-        protocol, model = self.plan.protocol, self.plan.model
-        trials = len(protocol.test_days) * protocol.odors * protocol.trials
-        steps = trials * protocol.trial.duration / model.dt
-        seconds = _CELL_STEP * steps * sum(model.sizes().values())
-        if not model.drift.frozen:
-            steps = (protocol.burn_in + protocol.test_days[-1]) * 86400 / model.drift.step
-            seconds += _WEIGHT_STEP * steps * model.synapse_count()
-        return float(seconds)
+        return self.size.seconds
+
+    def seconds_to_measure(self) -> float:
+        values = len(self.days) * self.size.stimuli * self.size.trials * self.size.units
+        return _EACH_SIMULATION + _EACH_VALUE * values
 
 
 @dataclass(frozen=True)
@@ -80,8 +79,9 @@ class _Task(workers.Task):
 
 @dataclass(frozen=True)
 class Simulator:
-    """Simulates models on one calendar, here on `jobs` cores or on a `remote` executor."""
+    """Simulates models here on `jobs` cores or on a `remote` executor."""
 
+    #: The calendar of the simulations that are given no other.
     days: list[float]
     seed: int
     store: SimulationCache
@@ -90,31 +90,43 @@ class Simulator:
     display: Display
 
     def prepare(
-        self, candidate: Candidate, points: np.ndarray, first: int = FIRST_ANIMAL
+        self,
+        candidate: Candidate,
+        points: np.ndarray,
+        first: int = FIRST_ANIMAL,
+        intervals: LagBins | None = None,
     ) -> list[SimulatedPoint]:
         """Give each point an animal of its own, numbered from `first`."""
-        protocol = {"test_days": self.days, "seed": self.seed}
-        return [
-            SimulatedPoint(point, candidate.plan_at(point, **protocol), first + number, self.store)
-            for number, point in enumerate(points)
-        ]
+        intervals = intervals or LagBins(*[np.array(self.days[1:])] * 3)
+        days = [0.0, *intervals.longest.tolist()]
+        protocol, prepared = {candidate.support.calendar_key: days, "seed": self.seed}, []
+        for animal, point in enumerate(points, first):
+            plan = candidate.plan_at(point, **protocol)
+            size = candidate.support(plan.study).size()
+            prepared.append(SimulatedPoint(point, plan, animal, self.store, intervals, size))
+        return prepared
 
-    def estimate(self, simulations: Sequence[SimulatedPoint], later: int = 0) -> str:
-        """Say how long the missing `simulations` will take, with `later` more like them."""
+    def estimate(
+        self, simulations: Sequence[SimulatedPoint], later: int = 0, models: int = 1
+    ) -> str:
+        """Say how long all will take: the missing `simulations`, `later` ones, and the fitting."""
         missing = _missing(simulations)
         kept = len(simulations) - len(missing)
-        if not missing:
-            return f"All {kept} simulations are kept in {self.store.path}."
-        seconds = sum(each.seconds() for each in missing) * (1 + later / len(missing))
-        work = f"{counted(len(missing), 'simulation')} to run"
-        if kept:
-            work += f", and {kept} kept from before"
+        daily = np.mean([each.seconds() / len(each.days) for each in simulations])
+        seconds = sum(each.seconds() for each in missing) + later * len(self.days) * daily
+        fitting = _EACH_MODEL * models + sum(each.seconds_to_measure() for each in simulations)
+        if missing:
+            work = f"{counted(len(missing), 'simulation')} to run"
+            work += f", and {kept} kept from before:" if kept else ":"
+        else:
+            work = f"All {kept} simulations are kept in {self.store.path}. The rest takes"
         if self.remote:
-            return f"{work}: about {_duration(seconds)} of one core, shared by the workers."
+            shared = f"{duration(seconds)} of one core, shared by the workers"
+            return f"{work} about {shared}, and {duration(fitting)} here."
         blueprints = {b.key(): b for each in missing for b in each.plan.study.blueprints()}
         seconds += _COMPILING * sum(not cache.holds(each) for each in blueprints.values())
-        cores = min(self.jobs, workers.core_count(), len(missing))
-        return f"{work}: about {_duration(seconds / cores)} on {counted(cores, 'core')}."
+        cores = min(self.jobs, workers.core_count(), max(len(missing) + later, 1))
+        return f"{work} about {duration(seconds / cores + fitting)} on {counted(cores, 'core')}."
 
     def run(self, simulations: Sequence[SimulatedPoint], title: str) -> None:
         """Run the simulations that are not cached. One that runs away is kept as a failure."""
@@ -134,15 +146,3 @@ def _keep_failure(task: workers.Task, error: RunError) -> None:
 
 def _missing(simulations: Sequence[SimulatedPoint]) -> list[SimulatedPoint]:
     return list({each.file: each for each in simulations if not each.file.exists()}.values())
-
-
-def _duration(seconds: float) -> str:
-    """Write a duration in whole seconds, minutes or hours.
-
-    >>> _duration(12), _duration(200), _duration(20_000)
-    ('12 seconds', '3 minutes', '6 hours')
-    """
-    for unit, size in (("hour", 3600), ("minute", 60)):
-        if seconds >= 2 * size:
-            return counted(round(seconds / size), unit)
-    return counted(max(1, round(seconds)), "second")

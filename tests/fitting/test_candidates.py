@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import piriform_drift as drift
+from piriform_drift.experiment.fit_support import FitSupport
 from piriform_drift.fitting.candidates import make_candidates
+from piriform_drift.fitting.correlations import LagBins
+from piriform_drift.fitting.families import support_for
+from piriform_drift.fitting.grid import Grid
 
 DAY = 86400
 MIDDLE = np.full(2, 0.5)
@@ -128,10 +132,66 @@ THREE_MORE = {f"model.{key}": "1, 2" for key in ("weight_spread", "scale", "fbin
         ({"settings": {"model.drift.cv": "3 mV"}}, "model.drift.cv.*wrong unit"),
         ({"settings": {"model.scal": 2}}, "Did you mean"),
         ({"settings": {"trials": 1}}, "at least 2 trials"),
-        ({"model": "multi-ring"}, "family"),
+        ({"model": "multi-ring"}, "^multi-ring is a model of the family 'attractor', and only"),
         ({"model": ["piriform", "piriform"]}, "Two models"),
     ],
 )
 def test_bad_options_are_explained(options, message):
     with pytest.raises(drift.InputError, match=message):
         one(**options)
+
+
+def test_another_family_is_fitted_as_its_study_says(monkeypatch):
+    own = type("OwnSupport", (FitSupport,), {})
+    monkeypatch.setattr(type(drift.show("toy").study), "fit_support", own)
+    assert support_for("plane", "plane") is own
+    assert support_for("piriform", "piriform") is not own
+
+
+def grid(candidate, *intervals):
+    return Grid.of(candidate, LagBins.pooling(np.array(intervals or [8.0, 16])))
+
+
+def digests(grid):
+    days = [0.0, *grid.intervals.longest.tolist()]
+    return [grid.candidate.plan_at(each, test_days=days).digest() for each in grid.points(2)]
+
+
+def test_a_declared_timescale_needs_one_grid_for_any_calendar_and_any_range():
+    for candidate in make_candidates(None, None, None):
+        assert len(grid(candidate).points()) == 24
+        assert digests(grid(candidate)) == digests(grid(candidate, 0.1, 3, 900))
+    wider = one(vary={"model.drift.timescale": "100 day, 2000 day"})
+    assert digests(grid(wider)) == digests(grid(one()))
+    assert grid(wider).simulated_lags(np.zeros((1, 2)), np.array([50.0])) == pytest.approx(16)
+
+
+def test_any_other_rule_needs_one_grid_for_the_intervals_from_1_to_128_days(tmp_path):
+    candidate = one(settings=own_rule(tmp_path, '[ranges]\ntau = "2 day, 100 day"'))
+    assert grid(candidate).timescale is None and len(grid(candidate).points()) == 48
+    assert digests(grid(candidate, 1, 128)) == digests(grid(candidate, 7, 30))
+    assert grid(candidate, 0.4, 200).intervals.longest[[0, -1]].tolist() == [0.25, 256]
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_used"),
+    [
+        ("", True),
+        ('parameters.grace = "2 day"', False),
+        ('dies = "mortal and rand() < dt / (lifetime + 3*day)"', False),
+    ],
+)
+def test_an_inherited_timescale_is_used_only_if_it_is_the_only_time(changes, is_used):
+    rule = {"model.turnover.rule": f'extends = "random"\n{changes}\n'}
+    assert (grid(one("piriform-turnover", settings=rule)).timescale == 0) == is_used
+
+
+def test_two_mechanisms_have_no_one_timescale_and_learning_needs_the_real_intervals():
+    assert grid(one(settings={"model.turnover.rule": "random"})).timescale is None
+    learning = grid(one(settings={"stdp": True}), 3, 7)
+    assert learning.timescale is None and learning.intervals.longest.tolist() == [3, 7]
+
+
+def test_a_declared_timescale_must_have_a_range():
+    with pytest.raises(drift.InputError, match="'life' is not among the"):
+        one(settings={"model.turnover.rule": 'extends = "random"\nfit_timescale = "life"'})

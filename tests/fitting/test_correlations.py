@@ -16,7 +16,7 @@ from piriform_drift.fitting.correlations import (
     simulated_animal,
     without_baselines,
 )
-from piriform_drift.fitting.design import as_recorded, trial_correlation
+from piriform_drift.fitting.design import as_recorded
 from piriform_drift.fitting.recording import observe
 from tests.fitting.truths import DAYS, curves, recording
 
@@ -78,13 +78,13 @@ def test_a_simulation_without_its_baselines_is_a_recording_without_them():
 def test_daily_tests_are_pooled_into_few_intervals_with_little_bias():
     observed = observe(recording(0, days=range(30), units=1500, stimuli=2, trials=2, noise=0.3))
     typical = observed.design.intervals.typical
-    assert len(typical) == 6 and observed.design.days == [0, *typical]
+    assert len(typical) == 6 and observed.design.days == list(range(30))
     assert observed.correlations.values == pytest.approx(
         curves(intervals=typical, stimuli=2), abs=0.04
     )
 
 
-def test_the_calendar_depends_on_the_intervals_alone():
+def test_the_intervals_are_counted_from_the_first_day():
     first, second = (observe(recording(0, days=days)).design for days in ([0, 7, 21], [3, 17, 24]))
     assert first.intervals.days == second.intervals.days == [0, 7, 14, 21]
     assert (first.days, second.days) == ([0, 7, 21], [0, 14, 21])
@@ -97,23 +97,19 @@ def test_one_stimulus_and_separate_copies_have_no_tuning():
         assert observed.design.stimuli == 1
 
 
-def test_a_simulated_recording_has_the_size_and_the_noise_of_the_real_one():
-    real = observe(recording(0, units=500, stimuli=3, trials=9, noise=3))
-    # The evoked variance is 2. A trial's noise is 9, and a third more from its round's baseline.
-    assert real.design.trial_correlation == pytest.approx(2 / (2 + 9 + 3), rel=0.1)
-    simulation = arrays(recording(1, units=1000, noise=0.3))
-    made = as_recorded(*simulation, real.design, np.random.default_rng(0))
-    assert made.evoked.mean.shape == (5, 3, 500)
-    assert trial_correlation([made.evoked], 9) == pytest.approx(2 / 14, rel=0.1)
-    assert trial_correlation([made.baseline], 9) == pytest.approx(1 / (1 + 3), rel=0.15)
-    assert measure([made], INTERVALS).errors == pytest.approx(real.correlations.errors, rel=0.35)
-
-
-def test_mismatched_units_scale_every_correlation():
+def test_in_the_retired_cut_of_a_simulation_mismatched_units_scale_every_correlation():
     simulation = recording(0, taus=[np.inf] * 3, units=3000, noise=0.1)
     design = replace(observe(simulation).design, mismatched=0.1)
     made = as_recorded(*arrays(simulation), design, np.random.default_rng(0))
     assert correlations_of(made, INTERVALS) == pytest.approx(np.full((3, 4), 0.81), abs=0.03)
+
+
+def test_the_retired_cut_keeps_every_simulated_day_where_intervals_are_pooled():
+    design = observe(recording(0, days=range(30), units=100, stimuli=2, trials=2)).design
+    simulation = recording(1, days=design.intervals.days, units=100)
+    made = as_recorded(*arrays(simulation), design, np.random.default_rng(0))
+    assert made.days.tolist() == design.intervals.days
+    assert len(made.evoked.mean) == len(made.days)
 
 
 def untracked():
@@ -133,5 +129,5 @@ def untracked():
 )
 def test_what_cannot_be_fitted_is_refused_before_anything_is_written(data, reason, tmp_path):
     with pytest.raises(drift.InputError, match=reason):
-        drift.fit(data, out=tmp_path / "fit", store=tmp_path / "store")
+        drift.fit(data, out=tmp_path / "fit", store=tmp_path / "store", models="piriform-small")
     assert not list(tmp_path.iterdir())

@@ -7,6 +7,8 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,8 +16,9 @@ from typer.testing import CliRunner
 
 import piriform_drift as drift
 from piriform_drift.cli import app
+from piriform_drift.engine import toolchain
 from piriform_drift.errors import CutShort
-from piriform_drift.experiment import workers
+from piriform_drift.experiment import versions, workers
 from piriform_drift.fitting.simulation_cache import SimulationCache
 from tests.fitting import truths
 from tests.small import QUIET, SMALL, as_flags
@@ -31,9 +34,9 @@ TRUE = {"model.drift.omega": "0.25 / day", "model.drift.sigma": f"{np.sqrt(0.2)}
 @pytest.fixture(scope="module")
 def recording():
     """A timescale of 4 days and a CV of 0.82."""
-    # One interval could not tell drift from wrongly matched cells.
+    # One interval, or one animal's hundred cells, could not tell drift from wrongly matched cells.
     settings = SMALL | TRUE | {"test_days": [0, 1, 8]}
-    return drift.run("schoonover", settings=settings, animals=1, **QUIET).responses
+    return drift.run("schoonover", settings=settings, animals=6, **QUIET).responses
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +71,8 @@ def test_a_fit_finds_the_true_timescale(found):
     assert model["fits"] and model["probability"] > 0.9 and model["emulator_check"]["agrees"]
     assert timescale["ci90"][0] < 4 * DAY < timescale["ci90"][1] < 60 * DAY
     assert timescale["unit"] == "s"
-    assert "No other mechanism was tried" in repr(found) and "It proves none" in repr(found)
+    assert found.answer[0] == "The recording rules out a frozen code. That leaves piriform-small."
+    assert "No other mechanism was tried" in repr(found) and "It proves none" in found.answer[-1]
 
 
 def test_the_report_opens_with_the_answer_and_has_its_figures(found):
@@ -94,12 +98,74 @@ def test_the_fitted_file_holds_the_medians_and_runs_as_the_report_says(found):
     assert written["drift"]["parameters"]["omega"]["source"] == "fitted"
 
 
-def test_another_recording_with_the_same_intervals_simulates_nothing(found, store, simulated):
-    frozen = truths.recording(0, taus=[np.inf] * 3, days=[3, 4, 11], stimuli=5)
+def test_a_recording_of_another_calendar_simulates_nothing(found, store, simulated):
+    frozen = truths.recording(0, taus=[np.inf] * 3, days=[3, 6, 40, 131], stimuli=5)
     other = drift.fit(frozen, store=store, checks=0, **OPTIONS, **QUIET)
+    assert (found.summary["brightness"], other.summary["brightness"]) == ("fixed", "unknown")
+    assert "allows each cell's brightness to wander" in " ".join(other.answer)
     assert simulated == []
     assert (other.verdict, other.supported) == ("no drift", None)
     assert "no drift" in other.answer[0]
+
+
+def test_an_open_verdict_says_what_remains_what_would_settle_it_and_what_analyze_warns_of(
+    found, recording, store
+):
+    silent = recording.where((recording["day"] > 0) | (recording["unit"] > 0), 0)
+    data = silent[["response", "baseline"]].drop_attrs()
+    twins = {"models": [{"extends": "piriform-small"}] * 2, "brightness": "fixed", "checks": 0}
+    vague = drift.fit(data, store=store, **OPTIONS | twins, **QUIET)
+    assert vague.verdict == "cannot tell" and vague.summary["ruled_out"] == vague.ruled_out == []
+    assert "rules out" in vague.answer[0] and "cannot tell" in vague.answer[1]
+    tried = [(each["units"], each["further_days"]) for each in vague.summary["remedies"]]
+    assert tried == [(2400, []), (600, [16, 32]), (2400, [16, 32])]
+    # No experiment can tell a model from its twin.
+    assert "under 10% with 2,400 units in place of 600" in vague.answer[2]
+    (warning,) = [note for note in drift.analyze(data, resamples=0).notes if "exactly 0" in note]
+    assert warning in vague.notes
+    assert sum("constrain" in text for text in vague.answer + vague.notes) == 1
+
+
+def test_the_simulations_depend_on_the_source_that_made_them(tmp_path):
+    package = shutil.copytree(Path(drift.__file__).parent, tmp_path / "piriform_drift")
+
+    def digest_after_editing(name):
+        with (package / name).open("a") as file:
+            file.write("\n")
+        with patch.object(drift, "__file__", str(package / "__init__.py")):
+            return versions.simulating_source.__wrapped__(type(drift.show("schoonover").study))
+
+    first = digest_after_editing("reports/report.py")
+    assert digest_after_editing("families/piriform/plots/figures.py") == first
+    simulating = (
+        "engine/templates/runtime.h",
+        "families/piriform/model/odors.py",
+        "readers/matrix.py",
+    )
+    assert len({first, *map(digest_after_editing, [*simulating, "fitting/simulations.py"])}) == 5
+
+
+def test_other_source_finds_no_kept_simulation(found, monkeypatch):
+    kept = found.models["piriform-small"].model.simulations[0]
+    assert replace(kept).file.exists()
+    monkeypatch.setattr(versions, "simulating_source", lambda study: "edited")
+    assert not replace(kept).file.exists()
+
+
+def test_a_worker_that_cannot_build_leaves_nothing_behind(recording, tmp_path, monkeypatch):
+    """The compiler answers the first question, and then finds its disk full."""
+    compiler = tmp_path / "compiler"
+    real = shlex.join(toolchain.compiler())
+    compiler.write_text(
+        f'#!/bin/sh\ncase "$*" in *-dM*) exec {real} "$@";; esac\n'
+        'echo "error: No space left on device" >&2; exit 1\n'
+    )
+    compiler.chmod(0o755)
+    monkeypatch.setenv("CXX", str(compiler))
+    monkeypatch.setenv("PIRIFORM_DRIFT_CACHE", str(tmp_path / "cache"))
+    with ThreadPoolExecutor(1) as worker, pytest.raises(CutShort, match="No space left"):
+        drift.fit(recording, store=tmp_path / "store", executor=worker, **OPTIONS, **QUIET)
+    assert SimulationCache(tmp_path / "store").files() == []
 
 
 def test_a_fit_resumes_and_does_not_depend_on_where_it_ran(found, recording, store, tmp_path):
@@ -146,7 +212,10 @@ def test_points_that_run_away_are_impossible_and_reported(recording, store):
 
 def test_a_check_that_fails_is_said_in_the_answer(found):
     model = found.models["piriform-small"]
-    for checks in ([model.checks[0] - 3], ["Runaway firing."]):
+    for checks in (
+        [replace(model.checks[0], values=model.checks[0].values - 3)],
+        ["Runaway firing."],
+    ):
         failed = replace(model, checks=checks)
         assert "do not rely on this" in " ".join(replace(found, models={model.name: failed}).answer)
         assert "cannot be trusted" in next(failed.notes())
@@ -172,7 +241,7 @@ def test_the_command_takes_a_table_and_keeps_names_as_text(found, recording, sto
     name = "<b>$x^$"
     for file in (name, "twin"):
         (tmp_path / f"{file}.toml").write_text('extends = "piriform-small"')
-    table = recording[["response", "baseline"]].mean(["animal", "window"]).reset_coords(drop=True)
+    table = recording[["response", "baseline"]].mean("window").reset_coords(drop=True)
     table.rename(response="rate").to_dataframe().to_csv(tmp_path / "table.csv")
     flags = [*as_flags(SHORT), *(f"--vary={key}={span}" for key, span in VARY.items())]
     flags += ["--model", f"{name}.toml", "--model", "twin.toml", "--simulations", "12"]
@@ -181,7 +250,7 @@ def test_the_command_takes_a_table_and_keeps_names_as_text(found, recording, sto
         arguments = ["fit", "table.csv", "--out", "out", "--json", *flags]
         done = CliRunner().invoke(app, arguments, catch_exceptions=False)
     summary = json.loads(done.stdout)
-    assert done.stderr.startswith("All 24 simulations are kept")
+    assert "All 24 simulations are kept" in done.stderr
     # No recording can tell a model from its twin.
     assert (summary["verdict"], summary["supported"]) == ("cannot tell", None)
     assert summary["models"][name]["probability"] == pytest.approx(0.5, abs=0.05)
@@ -190,7 +259,7 @@ def test_the_command_takes_a_table_and_keeps_names_as_text(found, recording, sto
 
 def test_power_uses_the_same_simulations_and_falls_with_noise(found, store, simulated, tmp_path):
     def interval(correlation, **more):
-        design = [0, 1, 8], 100, 6, correlation
+        design = [0, 2, 9], 100, 6, correlation
         planned = drift.power(*design, stimuli=3, store=store, **OPTIONS | more)
         parameters = planned.summary["recovery"]["piriform-small"]["parameters"]
         return parameters["model.drift.timescale"]["interval_factor"]
@@ -214,6 +283,7 @@ def test_power_uses_the_same_simulations_and_falls_with_noise(found, store, simu
         ({"mismatched": 10}, "--mismatched"),
         ({"simulations": 2}, "--simulations"),
         ({"jobs": 0}, "--jobs"),
+        ({"brightness": "dim"}, "--brightness is fixed or unknown"),
     ],
 )
 def test_a_design_that_cannot_be_is_refused(changes, message):

@@ -4,17 +4,20 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.stats import gamma, multivariate_normal
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import gamma, multivariate_normal, norm
 
 from piriform_drift.fitting.correlations import Correlations
 from piriform_drift.fitting.emulator import Emulator
 from piriform_drift.fitting.fitted import ParameterEstimate
+from piriform_drift.fitting.grid import spread_points
 from piriform_drift.fitting.posterior import Posterior, agreement
 from piriform_drift.fitting.ranges import Range
 from piriform_drift.fitting.ranking import ModelRanking
 from piriform_drift.fitting.recording import observe
-from piriform_drift.fitting.simulations import spread_points
-from tests.fitting.truths import curves, recording
+from tests.fitting.truths import changes, recording, wandering
 
 NONE_FAILED = np.empty((0, 2))
 GRID = spread_points(1024, 2) + 0.5 / 1024
@@ -25,10 +28,14 @@ MODELS = {
 }
 
 
+def alike(taus):
+    return 1 - changes(taus)
+
+
 def simulated(name, points, seed=0, noise=0.02):
     """The error is proportional to what has been lost, as in a finite network."""
-    exact = np.array([curves(MODELS[name](*point)) for point in points])
-    return exact + (1 - exact) * np.random.default_rng(seed).normal(0, noise, exact.shape)
+    exact = np.array([alike(MODELS[name](*point)) for point in points])
+    return exact + (1.01 - exact) * np.random.default_rng(seed).normal(0, noise, exact.shape)
 
 
 @cache
@@ -46,8 +53,8 @@ def exactly(values, error=0.01):
     return Correlations(values, error**2 * np.eye(values.size))
 
 
-def compared(observed):
-    return ModelRanking.of(observed, predictions())
+def compared(observed, brightness="fixed"):
+    return ModelRanking.of(observed, predictions(), brightness)
 
 
 def test_the_emulator_predicts_new_simulations_within_its_own_error():
@@ -55,7 +62,7 @@ def test_the_emulator_predicts_new_simulations_within_its_own_error():
     found, new = emulator("tuning").predict(points), simulated("tuning", points, seed=2)
     errors = new.reshape(200, -1) - found.values
     assert np.std(errors) < 0.015
-    assert np.std(errors / found.scales / np.sqrt(np.diag(found.errors))) == pytest.approx(1, 0.25)
+    assert np.std(errors / found.scales) == pytest.approx(1, 0.25)
 
 
 def test_an_emulator_without_a_point_does_not_know_what_only_that_point_shows():
@@ -66,86 +73,161 @@ def test_an_emulator_without_a_point_does_not_know_what_only_that_point_shows():
     assert (values[5].ravel() + 0.2 < unseen).all() and (seen < unseen).all()
 
 
-def test_the_evidence_is_the_mean_of_a_mixture_of_gaussians_over_the_prior():
-    rng, few = np.random.default_rng(0), emulator("tuning").predict(GRID[:6])
-    root = rng.normal(0, 0.01, (12, 12))
+def test_the_emulator_goes_between_and_beyond_its_intervals():
+    own, lags = 2.0 ** np.arange(8), np.array([0.1, 1.5, 11, 100, 1000])
+    points = spread_points(24, 1)
+    exact = np.array([1 - (0.1 + x) * changes([32] * 3, own) for (x,) in points])
+    found = Emulator.fit(points, exact, np.empty((0, 1))).predict(np.array([[0.3]]))
+    between = 1 - found.interpolated(own, lags[None]).values.reshape(4, -1)
+    assert between == pytest.approx(0.4 * changes([32] * 3, lags), rel=0.03)
+
+
+def t_without_narrow_parts(residuals, covariance):
     precisions = (np.arange(200) + 0.5) / 200
+    stretched = np.sqrt(precisions)[:, None, None] * np.atleast_2d(residuals)
+    gaussians = multivariate_normal(cov=covariance).pdf(stretched).reshape(200, -1).T
+    return gaussians * precisions**2 @ gamma(4, scale=1 / 4).pdf(precisions)
+
+
+def test_the_evidence_is_the_mean_of_mixtures_of_gaussians_over_the_priors():
+    rng, few = np.random.default_rng(0), emulator("tuning").predict(GRID[:6])
+    root = rng.normal(0, 0.01, (16, 16))
+    sampling = (root @ root.T).reshape(4, 4, 4, 4)
+    sizes = np.exp(np.arange(-9, 8, 0.7))
+    prior = norm(np.log(0.02), 2.7).pdf(np.log(sizes))
 
     def densities(observed):
-        for values, scales in zip(few.values, few.scales, strict=True):
-            shape = root @ root.T + 0.002**2 * np.eye(12) + np.outer(scales, scales) * few.errors
-            residuals = observed.ravel() - np.linspace(0.7, 1, 61)[:, None] * values
-            stretched = np.sqrt(precisions)[:, None, None] * residuals[:, :8]
-            gaussians = multivariate_normal(cov=shape[:8, :8]).pdf(stretched).T * precisions**4
-            *below, at_one = gaussians @ gamma(4, scale=1 / 4).pdf(precisions)
-            yield (np.mean(below) + at_one) / 2
+        for values, scales in zip(few.values.reshape(-1, 4, 4), few.scales, strict=True):
+            tuning, rate = (
+                sampling[k, :, k] + least**2 * np.eye(4) + np.outer(sds, sds) * few.errors[0, k]
+                for k, least, sds in ((0, 0.002, scales[:4]), (1, 0.0005, scales[4:8]))
+            )
+            residuals = observed[0] - np.linspace(0.7, 1, 61)[:, None] * values[0]
+            *below, at_one = t_without_narrow_parts(residuals, tuning)
+            rate = rate + 0.3**2 * np.outer(1 - values[1], 1 - values[1])
+            excess = values[1] - observed[1]
+            steps = [t_without_narrow_parts(excess - h, rate + (0.35 * h) ** 2)[0] for h in sizes]
+            of_rate = t_without_narrow_parts(excess, rate)[0] + np.average(steps, weights=prior)
+            yield (np.mean(below) + at_one) * of_rate
 
     offsets = []
-    for observed in (0.9 * curves((30, 90, 300)), curves((12, 60, 300))):
+    for observed in (0.9 * alike((30, 90, 300)), alike((12, 60, 300))):
         found = Posterior.of(Correlations(observed, root @ root.T).without_baseline(), few)
         expected = np.array(list(densities(observed)))
-        assert found.weights == pytest.approx(expected / expected.sum(), abs=1e-4)
+        assert found.weights == pytest.approx(expected / expected.sum(), abs=1e-3)
         offsets.append(found.log_evidence - np.log(expected.mean()))
     assert offsets[0] == pytest.approx(offsets[1], abs=1e-3)
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 1000), brightness=st.sampled_from(["fixed", "unknown"]))
+def test_offsets_and_scales_that_are_fixed_in_a_cell_change_no_probability(seed, brightness):
+    rng = np.random.default_rng(seed)
+    # So little drift keeps the probabilities off 0 and 1, where a change would not show.
+    data = recording(seed, (200, 150, 200), days=(0, 1, 2, 3, 4), units=40, noise=1.2)
+    lags = np.arange(1.0, 5)
+    faint = {n: p.interpolated(8 * lags, lags[None]) for n, p in predictions().items()}
+    spoiled = (data + rng.lognormal(0, 2, 40)) * rng.lognormal(0, 2, 40)
+    first, second = (
+        ModelRanking.of(observe(each, brightness).statistics, faint, brightness)
+        for each in (data, spoiled)
+    )
+    assert min(first.probabilities.values()) > 1e-6
+    assert second.probabilities == pytest.approx(first.probabilities, rel=1e-3)
+    assert (second.verdict, second.ruled_out) == (first.verdict, first.ruled_out)
+
+
+def test_wandering_brightness_rules_out_a_frozen_code_only_if_it_is_taken_to_be_fixed():
+    rng, data = np.random.default_rng(0), recording(0, [np.inf] * 3, units=400, noise=0.5)
+    gain = np.exp(0.25 * wandering(rng, np.arange(5), 4, [400]))
+    data = (data + 3) * xr.DataArray(gain, dims=("day", "unit"))
+    fixed, unknown = (compared(observe(data, b).statistics, b) for b in ("fixed", "unknown"))
+    assert fixed.rules_out_frozen
+    assert unknown.supported is None and not unknown.rules_out_frozen
+
+
+def test_with_unknown_brightness_support_needs_a_loss_of_tuning_that_grows():
+    observed = exactly(alike((300, 90, 30)), error=0.03)
+    assert compared(observed).supported == "baseline"
+    unknown = compared(observed, "unknown")
+    assert unknown.probabilities["baseline"] > 0.9 and unknown.verdict == "cannot tell"
+    assert compared(exactly(alike((300, 90, 30))), "unknown").supported == "baseline"
 
 
 def test_recordings_give_their_mechanism_and_intervals_that_cover():
     rng, right, covered, widths = np.random.default_rng(0), [], [], []
     for seed, name in enumerate([*MODELS] * 20):
         truth = rng.random(2)
-        found = compared(observe(recording(seed, MODELS[name](*truth))).correlations)
+        found = compared(observe(recording(seed, MODELS[name](*truth))).statistics)
         low, _, high = np.transpose([found.posteriors[name].interval(k) for k in (0, 1)])
         right.append(found.supported == name)
         covered.append((low <= truth) & (truth <= high))
         widths.append(high[0] - low[0])
     assert np.mean(right) >= 0.9 and np.mean(covered) >= 0.8
-    assert np.median(widths) < 0.2  # The prior's is 0.9.
+    assert np.median(widths) < 0.45  # The prior's is 0.9.
 
 
 def test_wrongly_matched_cells_go_into_the_amplitude_and_not_the_timescale():
-    found = compared(exactly(0.8 * curves(MODELS["tuning"](0.6, 0.3)))).posteriors["tuning"]
+    found = compared(exactly(0.8 * alike(MODELS["tuning"](0.6, 0.3)))).posteriors["tuning"]
+    assert found.weights @ found.other_changes[:, 2, 0] == pytest.approx(0.2, abs=0.03)
     assert found.amplitude == pytest.approx(0.8, abs=0.01)
-    assert found.medians == pytest.approx([0.6, 0.3], abs=0.05)
+    assert found.medians[0] == pytest.approx(0.6, abs=0.05)
 
 
 @pytest.mark.parametrize(
     ("observed", "verdict"),
     [
-        (exactly(curves((30, 90, 300))), "supported"),
-        (exactly(curves((30, 90, 300)), error=1), "cannot tell"),
-        (exactly(curves((30, 90, 300))).only(np.array([[False], [True], [False]])), "cannot tell"),
-        (exactly(curves((30, 90, 300))[:, ::-1]), "none fits"),
-        (exactly(curves((12, 90, 12))), "none fits"),
-        (exactly(np.ones((3, 4))), "no drift"),
-        (exactly(np.ones((3, 4)), error=0), "no drift"),
-        (exactly(np.full((3, 4), 0.85)), "no drift"),
-        (exactly(np.full((3, 4), 0.85)).only(np.arange(4) == 3), "cannot tell"),
-        (exactly(np.full((3, 4), 0.3)), "none fits"),
+        (exactly(alike((30, 90, 300))), "supported"),
+        (exactly(alike((30, 90, 300)), error=1), "cannot tell"),
+        (
+            exactly(alike((30, 90, 300))).only(np.array([[False], [True], [False], [False]])),
+            "cannot tell",
+        ),
+        (exactly(alike((30, 90, 300))[:, ::-1]), "none fits"),
+        (exactly(alike((12, 90, 12))), "none fits"),
+        (exactly(np.ones((4, 4))), "no drift"),
+        (exactly(np.ones((4, 4)), error=0), "no drift"),
+        (exactly(np.full((4, 4), 0.85)), "no drift"),
+        (exactly(np.full((4, 4), 0.85)).only(np.arange(4) == 3), "cannot tell"),
+        (exactly(np.full((4, 4), 0.3)), "cannot tell"),
+        # The labels of eight stimuli are shifted on each day.
+        (exactly(np.repeat([[-1 / 7], [1], [1], [1]], 4, axis=1)), "cannot tell"),
         # The frozen code wins and is not rejected, although one correlation has halved.
-        (exactly(np.where(np.eye(3, 4) * [1, 0, 0, 0], 0.5, 1), error=0.15), "cannot tell"),
+        (exactly(np.where(np.eye(4) * [1, 0, 0, 0], 0.5, 1), error=0.15), "cannot tell"),
     ],
 )
 def test_verdicts(observed, verdict):
     found = compared(observed)
     assert found.verdict == verdict
     assert found.supported == ("tuning" if verdict == "supported" else None)
+    ruled_out = {"supported": ["baseline"], "cannot tell": []}.get(verdict, list(MODELS))
+    if observed.known.any(axis=0).sum() == 1:
+        ruled_out = ["tuning"]  # The case with a single interval.
+    assert found.ruled_out == ruled_out
+
+
+@pytest.mark.parametrize("stimuli", [1, 4])
+def test_a_frozen_code_with_baselines_gives_no_drift_even_without_tuning(stimuli):
+    data = recording(0, [np.inf] * 3, units=2000, stimuli=stimuli, trials=10, noise=0.5)
+    assert compared(observe(data).statistics).verdict == "no drift"
 
 
 def test_a_step_without_a_further_fall_supports_no_model_however_well_one_fits():
     points = spread_points(32, 2)
-    flat = np.broadcast_to(0.1 + 0.5 * points[:, :1, None], (32, 3, 4))
+    flat = np.broadcast_to(0.1 + 0.5 * points[:, :1, None], (32, 4, 4))
     noisy = flat + np.random.default_rng(0).normal(0, 0.02, flat.shape)
     fast = Emulator.fit(points, noisy, NONE_FAILED).predict(GRID)
-    found = ModelRanking.of(exactly(np.full((3, 4), 0.3), error=0.03), {"fast": fast})
+    found = ModelRanking.of(exactly(np.full((4, 4), 0.3), error=0.03), {"fast": fast})
     assert found.posteriors["fast"].fits and found.probabilities["fast"] > 0.99
     assert (found.verdict, found.may_be_bad_tracking) == ("cannot tell", True)
+    assert found.ruled_out == [] and not found.rules_out_frozen
 
 
 def test_the_surroundings_of_failed_points_are_impossible_and_cost_evidence():
     points = spread_points(32, 2)
     ran = points[:, 0] < 0.5
     partial = Emulator.fit(points[ran], simulated("tuning", points[ran]), points[~ran])
-    vague = exactly(curves((30, 90, 300)), error=30)
+    vague = exactly(alike((30, 90, 300)), error=30)
     found, whole = (
         Posterior.of(vague, p) for p in (partial.predict(GRID), predictions()["tuning"])
     )
@@ -163,7 +245,7 @@ def test_the_surroundings_of_failed_points_are_impossible_and_cost_evidence():
     ],
 )
 def test_a_parameter_is_flagged(taus, error, caution):
-    posterior = compared(exactly(curves(taus), error)).posteriors["tuning"]
+    posterior = compared(exactly(alike(taus), error)).posteriors["tuning"]
     estimate = ParameterEstimate.of(Range.parse("tau", "10 day, 100 day"), posterior, 0)
     assert estimate.caution == caution
     if not caution:

@@ -34,3 +34,9 @@ def curves(taus=(30, 60, 20), intervals=DAYS[1:], stimuli=4):
     """(kind, interval): the true tuning, rate and baseline correlations of `recording`."""
     own, shared, resting = (np.exp(-np.array(intervals) / tau) for tau in taus)
     return np.array([own, (shared + own / stimuli) / (1 + 1 / stimuli), resting])
+
+
+def changes(taus=(30, 60, 20), intervals=DAYS[1:], stimuli=4):
+    """(kind, interval): its true changes of tuning, rates and baselines, which share none."""
+    own, shared, resting = (1 - np.exp(-np.array(intervals) / tau) for tau in taus)
+    return np.array([own, shared + own / stimuli, resting, 0 * own])
