@@ -233,7 +233,7 @@ def _axis_labels(find: _Finder, sizes: dict[str, int]) -> tuple[dict[str, list[A
 
 
 def _label_trials(found: Measurements, find: _Finder, axes: list[str]) -> set[str]:
-    """Read what is no axis from a single label or one for each trial, and return the latter."""
+    """Read the labels that have no axis of their own. Return those that differ by trial."""
     trials, by_trial = len(found.labels.get("trial", ())), set()
     for role in (role for role in ("animal", "day", "stimulus") if role not in axes):
         given = find(role)

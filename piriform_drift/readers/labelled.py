@@ -21,6 +21,7 @@ from piriform_drift.readers.parse_values import (
     folded,
     read_days,
 )
+from piriform_drift.readers.selection import of_population
 from piriform_drift.readers.sheets import reading
 from piriform_drift.readers.variables import Variable, Variables
 from piriform_drift.storage import files
@@ -39,12 +40,18 @@ def read_labelled(
     source: Path | xr.Dataset | xr.DataArray, name: str, layout: ReadOptions
 ) -> xr.Dataset:
     """Return the responses over all dimensions, with their labels checked."""
+    population = layout.where.get("population")
     if isinstance(source, Path):
         with reading(source, "netCDF"), xr.open_dataset(source, engine="h5netcdf") as unread:
             largest = max((unread[key].size for key in _MEASURED if key in unread), default=0)
         check_limit(name, largest, MOST_CELLS, "cells")
         check_declared(name, (largest,), source.stat().st_size)
-        source = files.read_dataset(source, only=_MEASURED)
+        source = files.read_dataset(source, only=() if population else _MEASURED)
+    if population and isinstance(source, xr.Dataset) and "population_rate" in source:
+        # A run's `population` labels its mean rates. Its responses are chosen by name.
+        chosen = " and ".join(population) if isinstance(population, list) else str(population)
+        source = of_population(source, chosen).drop_dims("population")
+        source = source.assign_coords(population=chosen)
     roles = {d: role_of(str(d)) for d in source.dims}
     source = source.rename({d: r for d, r in roles.items() if r not in source.dims})
     if source.sizes.get("day", 1) > 1 and "day" not in source.coords:

@@ -73,7 +73,7 @@ def _from_arrays(file: DataFile, rows: str | None, key: str | None, names: str |
 
 
 def _is_remark(cell: str) -> bool:
-    """Return whether a cell is a remark. Text such as ``40 ms`` is a mistake, and none."""
+    """Return whether a cell is a remark. Text such as ``40 ms`` is a mistyped number instead."""
     return is_text(cell) and not re.match(r"[-+<>~.]?\d", cell)
 
 

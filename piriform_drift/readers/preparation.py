@@ -8,6 +8,8 @@ import xarray as xr
 from piriform_drift.errors import counted
 from piriform_drift.readers.measurements import Measurements
 
+RELATIVE = "Each response was divided by its trial's baseline, and 1 was subtracted."
+
 Steps = list[dict[str, Any]]
 
 
@@ -37,7 +39,7 @@ def described(data: xr.Dataset, files: Sequence[Measurements], relative: bool) -
         several = len({movie for each in timed for movie in each["movies"]}) > 1
         data = data.assign_attrs(stimulus_axis="time bin" + " (stimulus by stimulus)" * several)
     if relative:
-        sentences.append("Each response was divided by its trial's baseline, and 1 was subtracted.")
+        sentences.append(RELATIVE)
     return with_sentences(data, *sentences)
 
 

@@ -85,6 +85,20 @@ def select_labels(
     return data
 
 
+def of_population(data: xr.Dataset, name: str) -> xr.Dataset:
+    """Return a run's responses with those of the population `name` in the place of the first's."""
+    further = [str(key).removeprefix("unit_of_") for key in data.dims if "unit_of_" in str(key)]
+    if further and name == data.attrs["responses_of"]:
+        return data
+    if name not in further:
+        recorded = [data.attrs["responses_of"], *further] if further else []
+        hint = suggest(name, recorded) if further else "It recorded only one population."
+        raise InputError(f"The run has no responses of '{name}' to choose. {hint}")
+    names = {f"{name}_{key}": key for key in ("response", "baseline")} | {f"unit_of_{name}": "unit"}
+    data = data.drop_dims(["unit", *(["rerun_day"] if "rerun_day" in data.dims else [])])
+    return data.rename(names).assign_attrs(responses_of=name)
+
+
 def is_excluded(animal: object, unit: object, excluded: Iterable[object]) -> bool:
     """Return whether one of `excluded`, each ``UNIT`` or ``ANIMAL:UNIT``, names this unit.
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from piriform_drift.errors import InputError, counted
+from piriform_drift.errors import InputError, ListOfProblems, counted
 from piriform_drift.readers.formats import format_of
 from piriform_drift.readers.options import ReadOptions
 from piriform_drift.readers.parse_values import clean, folded
@@ -43,7 +43,7 @@ class Problems:
             lines[_MOST_LISTED:] = [f"  and {len(lines) - _MOST_LISTED} more."]
         if lines:
             heading = f"{self.name} has {counted(len(self.rows), 'problem')}:"
-            raise InputError("\n".join([heading, *lines]))
+            raise ListOfProblems("\n".join([heading, *lines]))
 
 
 @dataclass(frozen=True)

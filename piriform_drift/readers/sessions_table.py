@@ -77,7 +77,7 @@ def read_sessions_table(sessions: str | Path | pd.DataFrame, **options: Any) -> 
     --------
     >>> read_sessions_table(pd.DataFrame({"File": ["nowhere"], "Day": [0]}))
     Traceback (most recent call last):
-    piriform_drift.errors.InputError: The table of sessions has 1 problem:
+    piriform_drift.errors.ListOfProblems: The table of sessions has 1 problem:
       row 2: the path 'nowhere' does not exist.
     """
     rows, _, _ = read_study(sessions, with_parsed_labels(ReadOptions.of(options)))

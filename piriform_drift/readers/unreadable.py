@@ -1,4 +1,4 @@
-"""Tell a file that is not read, and name the step that converts it."""
+"""Recognise files in unsupported formats, and say how to convert them."""
 
 from pathlib import Path
 
@@ -60,7 +60,7 @@ def refuse_by_name(name: str) -> None:
 
 
 class NoTable(InputError):
-    """A file that no other reader took is no table either."""
+    """Raised for a file that no other reader recognised, and that is not a table."""
 
 
 def no_table(name: str, row: int) -> InputError:

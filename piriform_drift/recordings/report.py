@@ -71,7 +71,7 @@ class RecordingReport(Report):
         return [
             *read,
             *super().notes,
-            *self._other_causes,
+            *self.other_causes,
             *self._on_cohorts(),
             self._uncertainty[1],
         ]
@@ -96,7 +96,8 @@ class RecordingReport(Report):
         return methods(complete(self.responses), self.metrics, self.sessions)
 
     @cached_property
-    def _other_causes(self) -> list[str]:
+    def other_causes(self) -> list[str]:
+        """The signs that what reads as drift has another cause."""
         return other_causes(self.responses)
 
     def _on_cohorts(self) -> Iterator[str]:

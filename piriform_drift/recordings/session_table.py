@@ -10,7 +10,7 @@ _MOST_LISTED = 60
 
 
 def session_rows(sessions: Sequence[SessionRead]) -> Rows:
-    """Return a row for each session, without the columns that say nothing of any."""
+    """Return a row for each session, without the columns that tell nothing about any session."""
     several = len({each.animal for each in sessions}) > 1
     tracks = len(sessions) > len({each.animal for each in sessions})
     rows = [

@@ -1,1 +1,1 @@
-"""From what an animal did, and the activity meanwhile, to responses by place."""
+"""Turn an animal's behaviour and its recorded activity into responses by place."""

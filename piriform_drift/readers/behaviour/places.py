@@ -241,7 +241,7 @@ def _trajectory(
     ends: np.ndarray,
     occupancy: np.ndarray,
 ) -> dict[str, Any]:
-    """Return the little that the figure of the behaviour needs; see `SessionRead.trajectory`."""
+    """Return the data for the figure of the behaviour; see `SessionRead.trajectory`."""
     recorded = np.flatnonzero(moments.is_recorded)
     some = recorded[evenly_chosen(len(recorded), _DRAWN_POINTS)]
     position = moments.position[some].T.tolist()

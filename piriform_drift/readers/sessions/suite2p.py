@@ -44,7 +44,7 @@ def is_suite2p(path: Path) -> bool:
 
 
 def has_frame_rate(path: Path) -> bool:
-    """Return whether a plane has a ``Fall.mat``, the only file with its rate that is no pickle."""
+    """Return whether a plane has a ``Fall.mat``. The other file with its rate is a pickle."""
     folders = suite2p_planes(path) if path.is_dir() else [path.parent]
     return any((folder / "Fall.mat").is_file() for folder in folders)
 
@@ -93,7 +93,7 @@ def open_suite2p(path: Path, layout: ReadOptions) -> Iterator[RawSession]:
 
 
 def _settings_and_verdicts(file: IO[bytes]) -> Variables:
-    """Load the little that a plane's folder needs of its ``Fall.mat``."""
+    """Load only the settings and the cells' verdicts from a plane's ``Fall.mat``."""
     with open_variables(file, file.name) as saved:
         keys = [key for key in ("iscell", *_RATES, *_SHARES) if key in saved]
         return {key: Variable.of(file.name, saved[key]()) for key in keys}

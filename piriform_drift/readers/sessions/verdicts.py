@@ -1,4 +1,4 @@
-"""Whose verdict on a cell counts: the curator's where there is one, and else the tool's."""
+"""Decide which cells are accepted: by the curator's verdict, or else by the tool's."""
 
 from collections.abc import Mapping
 

@@ -171,7 +171,7 @@ def _counts_up(roster: Roster) -> bool:
 def _evident(
     table: MatchTable, fitting: dict[Numbering, Cells], rosters: Sequence[Roster]
 ) -> Numbering | None:
-    """Return the numbering that the table alone speaks for, if there is one."""
+    """Return the numbering that the table's entries show by themselves, if any."""
     if table.tool == "ROIMatchPub":
         return next(iter(fitting))
     evident = [n for n in fitting if _is_evident(n, table, fitting[n], rosters)]
@@ -184,7 +184,7 @@ def _evident(
 def _is_evident(
     numbering: Numbering, table: MatchTable, cells: Cells, rosters: Sequence[Roster]
 ) -> bool:
-    """Return whether the table alone speaks for this numbering."""
+    """Return whether the table's entries show this numbering, without the responses."""
     pairs = list(zip(cells, rosters, strict=True))
     if all(len(own) == len(numbering.units(roster)) for own, roster in pairs):
         return True  # It lists every unit once, as CellReg and CaImAn do.
