@@ -4,6 +4,7 @@
 """
 
 import os
+import shlex
 import shutil
 import statistics
 import subprocess
@@ -39,6 +40,12 @@ class Version:
             # An installed package has its bytecode, and does not compile it for each command.
             os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
             return cost_of([PROGRAM, *words.split(), *more])
+
+    def in_shell(self, words: str) -> str:
+        """Return a shell command that runs the program into a new folder."""
+        tree, folder, program = map(shlex.quote, map(str, (self.tree, self.folder, PROGRAM)))
+        places = f"PYTHONPATH={tree} PIRIFORM_DRIFT_CACHE={folder}/cache PYTHONDONTWRITEBYTECODE="
+        return f"{places} {program} {shlex.join(words.split())} --out {folder}/out-$$"
 
     def into_new_folder(self, words: str, *more: object) -> Cost:
         shutil.rmtree(self.folder / "out", ignore_errors=True)

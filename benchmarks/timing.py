@@ -1,11 +1,14 @@
 """Count CPU time and memory, child processes included."""
 
+import os
 import resource
+import signal
+import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, TypeVar
 
@@ -57,3 +60,52 @@ def cost_of(command: Sequence[object]) -> Cost:
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return Cost(cpu, time.perf_counter() - start, memory)
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Keep this process, and those that it starts, on one core. macOS offers no way to."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@_on_one_core()
+def side_by_side(commands: Mapping[T, str]) -> dict[T, float]:
+    """Return the CPU time of each shell command, when all take turns of milliseconds on one core.
+
+    A machine's changes of speed then touch all alike. Each command starts anew until the slowest
+    has ended, and the mean of its whole runs counts.
+    """
+    seconds: dict[T, list[float]] = {name: [] for name in commands}
+    running: dict[int, tuple[T, subprocess.Popen[bytes]]] = {}
+
+    def start(name: T) -> None:
+        quiet = subprocess.DEVNULL
+        process = subprocess.Popen(
+            commands[name], shell=True, stdout=quiet, stderr=quiet, start_new_session=True
+        )
+        running[process.pid] = name, process
+
+    try:
+        for name in commands:
+            start(name)
+        while not all(seconds.values()):
+            pid, status, usage = os.wait4(-1, 0)
+            name, process = running.pop(pid)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            if process.returncode:
+                raise subprocess.CalledProcessError(process.returncode, commands[name])
+            seconds[name].append(usage.ru_utime + usage.ru_stime)
+            start(name)
+    finally:
+        for pid, (_, process) in running.items():
+            os.killpg(pid, signal.SIGKILL)
+            process.wait()
+    return {name: statistics.mean(each) for name, each in seconds.items()}
