@@ -8,7 +8,6 @@ import io
 import os
 import re
 import tempfile
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -25,6 +24,7 @@ from piriform_drift.experiment.plan import written
 from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import paper_style
 from piriform_drift.reports import tables
+from piriform_drift.reports.verdict_grid import VerdictGrid
 from tests.verify import kept, test_fitting
 from tests.verify import test_known_truths as truths
 from tests.verify import test_tuning_truths as tuning_truths
@@ -39,7 +39,7 @@ TABLE = re.compile(
 )
 CREDITS = {"place-cells": "Data: Sheintuch et al. (2020), doi:10.1016/j.cub.2020.02.018"}
 #: Presets that are also run with more animals than their default, to settle their claims.
-MORE_ANIMALS = {"cohorts": 40}
+MORE_ANIMALS = {"cohorts": 40, "scorecard": 20}
 
 
 @cache
@@ -94,35 +94,35 @@ def coverage_sentence() -> str:
     )
 
 
-def fits_table() -> str:
-    header = ["Recording", "Right model leads", "It is supported", "Sure but wrong"]
-    header += ["90% intervals cover", "Timescale off by a factor of"]
-    rows = []
-    for condition in test_fitting.CONDITIONS:
-        models = test_fitting.outcomes(condition).values()
-        shares = [
-            ", ".join(f"{each[measure].mean():.0%}" for each in models)
-            for measure in ("right", "supported", "sure but wrong", "covered")
-        ]
-        factors = (np.exp(np.median(each["log error"][:, 0])) for each in models)
-        rows.append([condition, *shares, ", ".join(f"{each:.1f}" for each in factors)])
-    return markdown(header, rows)
+def _of_models(measure: str, row: str, brightness: str) -> str:
+    shares = (test_fitting.share(measure, row, brightness, each) for each in test_fitting.RANGES)
+    return ", ".join(f"{100 * each:.0f}" for each in shares)
 
 
 def verdicts_table() -> str:
-    conditions = list(test_fitting.CONDITIONS)
-    found = {"Nothing changes": [test_fitting.frozen_verdicts(each) for each in conditions]}
-    changes = test_fitting.IMPOSSIBLE | {
-        "Half of the cells are mismatched each day": test_fitting.badly_tracked
+    measures = {
+        "True model supported": "supported",
+        "A wrong one supported": "wrong",
+        "True one ruled out": "ruled out",
+        "A rival ruled out": "rival ruled out",
     }
-    for name, change in changes.items():
-        found[name] = [test_fitting.verdicts_after(change, each) for each in conditions]
+    # One row shows what the wrong assumption does.
+    shown = [*test_fitting.SUITED, (test_fitting.WANDERING, test_fitting.FIXED)]
+    rows = [
+        [row, f"`{brightness}`", *(_of_models(each, row, brightness) for each in measures.values())]
+        for row, brightness in sorted(shown, key=lambda each: each[1])
+    ]
+    return markdown(["Recording", "Brightness", *measures], rows)
 
-    def tally(verdicts: list[str]) -> str:
-        return ", ".join(f"{count} `{name}`" for name, count in Counter(verdicts).most_common())
 
-    rows = [[name, *map(tally, each)] for name, each in found.items()]
-    return markdown(["Truth", *conditions], rows)
+def fits_table() -> str:
+    header = ["Recording", "90% intervals cover (%)", "Timescale off by a factor of"]
+    rows = []
+    for row in (*test_fitting.CONDITIONS, test_fitting.CALENDAR, test_fitting.NETWORKS):
+        models = (test_fitting.outcomes(row, "fixed", each) for each in test_fitting.RANGES)
+        factors = (f"{np.exp(np.median(each['log error'][:, 0])):.1f}" for each in models)
+        rows.append([row, _of_models("covered", row, "fixed"), ", ".join(factors)])
+    return markdown(header, rows)
 
 
 TABLES = {
@@ -144,7 +144,7 @@ def plates_of(name: str) -> list[Plate]:
         return drift.analyze(example_recording()).plates()
     if name == "place-cells":
         return place_cell_plates()
-    return result_of(name).plates()
+    return result_of(name, MORE_ANIMALS[name] if name == "scorecard" else None).plates()
 
 
 def place_cell_plates() -> list[Plate]:
@@ -177,13 +177,50 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def settings_table(preset: str) -> str:
     """The settings that cite a source. A protocol's table leaves out those of its model."""
     plan = drift.show(preset)
-    rows = [
-        [f"`{key}`", written(entry.value), entry.source, entry.note]
-        for key, entry in plan.settings()
-        if entry.source
-        and (key.startswith(plan.focus) if plan.focus else not key.startswith("model."))
-    ]
+    alike: dict[tuple[object, ...], list[list[str]]] = {}
+    for key, entry in plan.settings():
+        shown = key.startswith(plan.focus) if plan.focus else not key.startswith("model.")
+        if entry.source and shown:
+            path, cells = key.split("."), (written(entry.value), entry.source, entry.note)
+            alike.setdefault((len(path), path[-1], *cells), []).append(path)
+    rows = []
+    for (_, _, *cells), paths in alike.items():
+        # Parts that have a setting alike share its row, as in model.{ffin,fbin}.size.
+        names = [list(dict.fromkeys(each)) for each in zip(*paths, strict=True)]
+        if sum(len(each) > 1 for each in names) == 1:
+            paths = [[n[0] if len(n) == 1 else "{" + ",".join(n) + "}" for n in names]]
+        rows += [[f"`{'.'.join(path)}`", *cells] for path in paths]
     return markdown(["key", "value", "source", "meaning"], rows)
+
+
+def briefly(rules: str) -> str:
+    """Leave out the words of the claims' rules that the top of their page explains."""
+    return rules.replace(", with an interval no wider", "").replace(" (our threshold)", "†")
+
+
+def claims_table(protocol: str) -> str:
+    """Return the claims of a protocol's largest run. Rival models get a column each."""
+    result = result_of(protocol, MORE_ANIMALS.get(protocol))
+    if models := result.plan.sweep.get("model"):
+        grid = VerdictGrid(dict(zip(models, (each.claims for each in result.points), strict=True)))
+        header = ["claim", "published", *(f"`{model}`" for model in models), "rule"]
+        cell = "{verdict}: {measured} ({95% interval})".format_map
+        keyed = [
+            [
+                f"`{claim['key']}`",
+                claim["claim"],
+                claim["published"],
+                *map(cell, own),
+                claim["rule"],
+            ]
+            for claim, own in grid.cells()
+        ]
+    else:
+        header, rows = tables.claim_rows(result.summary["claims"], True)
+        keyed = [[f"`{c.key}`", *row] for c, row in zip(result.claims, rows, strict=True)]
+    count = counted(result.plan.protocol.animals, "animal")
+    each = " in each cohort" if "cohort" in result.responses.coords else ""
+    return f"With {count}{each}:\n\n{briefly(markdown(['key', *header], keyed))}"
 
 
 def claims_page() -> str:
@@ -206,14 +243,7 @@ def claims_page() -> str:
             sections.append(f"## {name}\n")
         for preset in judged:
             sections.append(f"### `{preset.name}`\n\n{preset.description}.\n")
-            for animals in dict.fromkeys([None, MORE_ANIMALS.get(preset.name)]):
-                result = result_of(preset.name, animals)
-                count = counted(result.plan.protocol.animals, "animal")
-                each = " in each cohort" if "cohort" in result.responses.coords else ""
-                sections.append(f"With {count}{each}:\n")
-                header, rows = tables.claim_rows(result.summary["claims"], True)
-                keyed = [[f"`{c.key}`", *row] for c, row in zip(result.claims, rows, strict=True)]
-                sections.append(markdown(["key", *header], keyed))
+            sections.append(claims_table(preset.name))
     return "\n".join(sections)
 
 

@@ -29,7 +29,7 @@ TENTH = {key: value for key, value in SMALL.items() if key != "model"} | {"model
 QUICK = {
     "schoonover": SMALL,
     "som-protocol.toml": TENTH,
-    "mine/four.toml": TENTH,
+    "mine/two.toml": TENTH,
     "ring": {"model.size": 12, "burn_in": 1000, "steps": 1000},
     "self-healing": _HEALING | {"switch.share": 0, "model.readout.use": ["fixed"]},
     "self-healing-linear": _HEALING | {"model.readout.use": ["fixed", "oja"]},
@@ -91,7 +91,7 @@ def shrunk(arguments):
     if command != "run":
         return arguments
     animals = [] if name == "stored-readout" else ["--animals", 1]
-    figures = [] if name == "mine/four.toml" else ["--no-figures"]
+    figures = [] if name == "mine/two.toml" else ["--no-figures"]
     return [command, name, *as_flags(QUICK[name]), *options, *animals, *figures]
 
 
