@@ -24,6 +24,7 @@ from piriform_drift.experiment.plan import written
 from piriform_drift.plots.plate import Plate
 from piriform_drift.plots.style import paper_style
 from piriform_drift.reports import tables
+from piriform_drift.reports.claims import Claim
 from piriform_drift.reports.verdict_grid import VerdictGrid
 from tests.verify import kept, test_fitting
 from tests.verify import test_known_truths as truths
@@ -198,6 +199,14 @@ def briefly(rules: str) -> str:
     return rules.replace(", with an interval no wider", "").replace(" (our threshold)", "†")
 
 
+def give_each_reason_once(claims: Iterable[Claim], rows: list[list[str]]) -> None:
+    """Replace a reason for a departure, in the last column, if an earlier row has the same."""
+    first: dict[str, str] = {}
+    for claim, row in zip(claims, rows, strict=True):
+        if claim.reason and first.setdefault(claim.reason, claim.key) != claim.key:
+            row[-1] = f"As for `{first[claim.reason]}`."
+
+
 def claims_table(protocol: str) -> str:
     """Return the claims of a protocol's largest run. Rival models get a column each."""
     result = result_of(protocol, MORE_ANIMALS.get(protocol))
@@ -218,6 +227,7 @@ def claims_table(protocol: str) -> str:
     else:
         header, rows = tables.claim_rows(result.summary["claims"], True)
         keyed = [[f"`{c.key}`", *row] for c, row in zip(result.claims, rows, strict=True)]
+        give_each_reason_once(result.claims, keyed)
     count = counted(result.plan.protocol.animals, "animal")
     each = " in each cohort" if "cohort" in result.responses.coords else ""
     return f"With {count}{each}:\n\n{briefly(markdown(['key', *header], keyed))}"
