@@ -50,17 +50,14 @@ def result_of(protocol: str, animals: int | None = None) -> drift.Result:
 
 
 def known_truths_table() -> str:
-    header = ["Condition", "True k", "Mean", "SD", "Bias"]
-    header += [f"Coverage, {counted(count, 'animal')}" for count in truths.ANIMALS]
     rows = []
     for condition in truths.CONDITIONS | truths.FAILING:
         truth, found = truths.outcome(condition)
         three = found["3"]
         values = [f"{abs(three[key]):.4f}" if key in three else "n/a" for key in ("mean", "sd")]
-        bias = f"{three['mean'] / truth - 1:+z.0%}" if truth and "mean" in three else ""
         name = f"*Fails:* {condition}" if condition in truths.FAILING else condition
-        rows.append([name, f"{truth:g}", *values, bias, *map(coverage_cell, found.values())])
-    return markdown(header, rows)
+        rows.append([name, f"{truth:g}", *values, ", ".join(map(coverage_cell, found.values()))])
+    return markdown(["Condition", "True k", "Mean k", "SD", "Coverage"], rows)
 
 
 def tuning_truths_table() -> str:
