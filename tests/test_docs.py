@@ -170,7 +170,8 @@ def test_every_command_shown_has_its_options():
 
 def test_the_gallery_has_every_figure_above_its_command():
     gallery = (ROOT / "docs" / "gallery.md").read_text()
-    shown = dict(re.findall(r"(?s)figures/([\w-]+\.png)\)\n\n```sh\n(.*?)```", gallery))
+    # The command is the first after the figure, with no heading between them.
+    shown = dict(re.findall(r"(?s)figures/([\w-]+\.png)\)(?=[^#`]*```sh\n(.*?)```)", gallery))
     assert shown.keys() == {path.name for path in (ROOT / "figures").glob("*.png")}
     protocols = {preset.name for preset in drift.presets() if preset.folder == "protocols"}
     for figure, text in shown.items():
