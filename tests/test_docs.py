@@ -67,7 +67,14 @@ def follow(page, folder, cli, shrink=lambda arguments: arguments):
         assert (folder / promised).is_file()
 
 
-@pytest.mark.parametrize("page", ["getting-started", "equations", "protocols", "large-runs", "api"])
+def in_verify(*pages):
+    """Mark pages that compile several networks, for which `make test` has no time."""
+    return [pytest.param(page, marks=pytest.mark.verify) for page in pages]
+
+
+@pytest.mark.parametrize(
+    "page", ["getting-started", "protocols", "api", *in_verify("equations", "large-runs")]
+)
 def test_the_steps_of_a_guide(page, tmp_path, cli):
     follow(page, tmp_path, cli)
 
@@ -95,13 +102,13 @@ def shrunk(arguments):
     return [command, name, *as_flags(QUICK[name]), *options, *animals, *figures]
 
 
-#: These compile many networks, which the quick suite has no time for.
-SLOW_PAGES = ["similarity-matching", "self-healing", "attractor", "decoding", "own-mechanism"]
-
-
+@pytest.mark.verify
 @pytest.mark.parametrize(
     "page",
-    ["odors", "circuit", *(pytest.param(page, marks=pytest.mark.verify) for page in SLOW_PAGES)],
+    [
+        *("odors", "circuit", "own-mechanism"),
+        *("similarity-matching", "self-healing", "attractor", "decoding"),
+    ],
 )
 def test_the_steps_of_a_page_at_a_small_size(page, tmp_path, cli):
     if page == "self-healing":

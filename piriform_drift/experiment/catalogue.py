@@ -34,20 +34,27 @@ def presets() -> list[Preset]:
     >>> [preset.name for preset in drift.presets() if preset.folder == "models/synapses"]
     ['depressing', 'exponential']
     """
+    return [_described(*each) for each in _files()]
+
+
+def _files() -> list[tuple[str, str, Path]]:
     return [
-        Preset(folder, name, Origin.read(path).parse().get("description", ""), path)
+        (folder, name, path)
         for folder in shipped.folders()
         for name, path in shipped.in_folder(folder).items()
     ]
 
 
+def _described(folder: str, name: str, path: Path) -> Preset:
+    return Preset(folder, name, Origin.read(path).parse().get("description", ""), path)
+
+
 def find_preset(name: str) -> Preset:
     """Return the preset called `name` or ``folder/name``. Protocols come before models."""
-    known = presets()
-    for preset in known:
-        if f"/{preset.folder}/{preset.name}".endswith(f"/{name}"):
-            return preset
-    raise InputError(f"There is no preset '{name}'. {suggest(name, [p.name for p in known])}")
+    for folder, known, path in _files():
+        if f"/{folder}/{known}".endswith(f"/{name}"):
+            return _described(folder, known, path)
+    raise InputError(f"There is no preset '{name}'. {suggest(name, [p.name for p in presets()])}")
 
 
 def copy(name: str, directory: str | Path) -> list[Path]:

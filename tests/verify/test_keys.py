@@ -11,6 +11,7 @@ from piriform_drift.experiment.plan import make_plan
 from tests.verify import kept, passes
 from tests.verify.source import Source
 
+pytestmark = pytest.mark.verify
 PROTOCOLS = {"toy", "schoonover", "odor-readout"}
 ODORS = PROTOCOLS - {"toy"}
 
