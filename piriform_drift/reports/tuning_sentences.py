@@ -16,7 +16,7 @@ LEAST_STEP = 0.05
 #: Each verdict as the predicate of "tuning".
 PREDICATES = {
     DRIFTS: "drifts with time",
-    STEPS: "steps between sessions, with no sign of drift over time",
+    STEPS: "steps between sessions, but is not shown to drift further with time",
     CHANGES: "changes between sessions, but these days cannot tell drift from a single step",
     HOLDS: "holds",
     UNDECIDED: "may drift, step or hold",
@@ -88,8 +88,8 @@ def _test(metrics: Metrics) -> str:
         )
     value = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
     if p < SIGNIFICANCE:
-        return f"It falls with the interval more than in other orders of the days ({value})."
-    return f"Other orders of the days give as steep a fall with the interval too often ({value})."
+        return f"It falls with the interval more than when the days are shuffled ({value})."
+    return f"Shuffled days give as steep a fall with the interval too often ({value})."
 
 
 def _rate(metrics: Metrics, time: str) -> Iterator[str]:
@@ -142,10 +142,12 @@ def _covariates(metrics: Metrics) -> Iterator[str]:
     text = (
         f"With {names} regressed out, the last correlation is {after:.2f} in place of {before:.2f}"
     )
-    if abs(after - before) < 0.005:
+    # Two values that print alike can differ by nearly 0.01.
+    moved = abs(after - before) >= 0.01
+    if not moved:
         text = f"Regressing out {names} leaves the last correlation as it is"
     start = metrics[WITHIN]["mean"] or 1
-    if start - before > LEAST_STEP and after - before >= 0.005:
+    if start - before > LEAST_STEP and moved and after > before:
         share = min(1, (after - before) / (start - before))
         text += f", so about {share:.0%} of its fall goes with behaviour"
     p = metrics["day_order_p_without_covariates"]["mean"]
