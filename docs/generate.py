@@ -196,17 +196,19 @@ def briefly(rules: str) -> str:
     return rules.replace(", with an interval no wider", "").replace(" (our threshold)", "†")
 
 
-def give_each_reason_once(claims: Iterable[Claim], rows: list[list[str]]) -> None:
-    """Replace a reason for a departure, in the last column, if an earlier row has the same."""
-    first: dict[str, str] = {}
-    for claim, row in zip(claims, rows, strict=True):
-        if claim.reason and first.setdefault(claim.reason, claim.key) != claim.key:
-            row[-1] = f"As for `{first[claim.reason]}`."
+def reasons_of(claims: Iterable[Claim]) -> str:
+    """List each reason for a departure once, after the keys of the claims that it explains."""
+    keys: dict[str, list[str]] = {}
+    for claim in claims:
+        if claim.reason:
+            keys.setdefault(claim.reason, []).append(f"`{claim.key}`")
+    return "".join(f"- {', '.join(each)}: {reason}\n" for reason, each in keys.items())
 
 
 def claims_table(protocol: str) -> str:
     """Return the claims of a protocol's largest run. Rival models get a column each."""
     result = result_of(protocol, MORE_ANIMALS.get(protocol))
+    reasons = ""
     if models := result.plan.sweep.get("model"):
         grid = VerdictGrid(dict(zip(models, (each.claims for each in result.points), strict=True)))
         header = ["claim", "published", *(f"`{model}`" for model in models), "rule"]
@@ -222,12 +224,13 @@ def claims_table(protocol: str) -> str:
             for claim, own in grid.cells()
         ]
     else:
-        header, rows = tables.claim_rows(result.summary["claims"], True)
+        header, rows = tables.claim_rows(result.summary["claims"])
         keyed = [[f"`{c.key}`", *row] for c, row in zip(result.claims, rows, strict=True)]
-        give_each_reason_once(result.claims, keyed)
+        reasons = reasons_of(result.claims)
     count = counted(result.plan.protocol.animals, "animal")
     each = " in each cohort" if "cohort" in result.responses.coords else ""
-    return f"With {count}{each}:\n\n{briefly(markdown(['key', *header], keyed))}"
+    table = briefly(markdown(["key", *header], keyed))
+    return "\n".join(filter(None, [f"With {count}{each}:\n", table, reasons]))
 
 
 def claims_page() -> str:

@@ -12,6 +12,7 @@ import xarray as xr
 import piriform_drift as drift
 from piriform_drift.plots.single_cells import sorted_maps
 from piriform_drift.plots.style import paper_style
+from piriform_drift.reports.tuning_sentences import tuning_in_words
 from tests.analysis.truths import recording, untidy
 from tests.plots.overlaps import collisions
 
@@ -129,3 +130,18 @@ def test_compare_is_led_by_tuning():
         "after 1 day."
     )
     assert both.summary["tuning"]["a"]["tuning_decay_rate"]["mean"] == pytest.approx(0.02, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("after", "words"), [(0.274, "leaves the last correlation as it is"), (0.4, "0.40 in place of")]
+)
+def test_a_covariate_is_credited_only_with_a_change_that_shows(after, words):
+    metrics = drift.analyze(untidy(0, units=100), resamples=0).summary["metrics"]
+    curve = metrics["normalised_tuning_correlation_by_interval"]
+    curve["mean"][-1] = 0.266
+    metrics |= {
+        "tuning_correlation_without_covariates": curve | {"mean": [*curve["mean"][:-1], after]},
+        "covariate_change": {"covariate": ["speed"]},
+        "day_order_p_without_covariates": {"mean": 0.01},
+    }
+    assert words in tuning_in_words(metrics)[-1]
