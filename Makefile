@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce test quick lint verify figures benchmark docs
+.PHONY: reproduce test pytest quick lint verify figures benchmark docs
 
 # The Schoonover experiment at full size, into runs/schoonover.
 reproduce: $(VENV)/.installed
@@ -11,7 +11,9 @@ reproduce: $(VENV)/.installed
 # Each core has its own tests, so further threads would only wait for one another.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
-test: lint
+test: lint pytest
+
+pytest: $(VENV)/.installed-dev
 	$(PYTEST)
 
 # Only the tests that neither compile nor start a process.

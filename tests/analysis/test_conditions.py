@@ -109,7 +109,7 @@ def test_a_table_with_genotypes_gives_the_tables_and_the_figures(tmp_path, cli):
     table["genotype"] = table["animal"].map({0: "wt", 1: "wt", 2: "$<b>"})
     table.to_csv(tmp_path / "mice.csv", index=False)
     printed = cli("analyze", "mice.csv", "--out", "out", "--full", cwd=tmp_path).stdout
-    assert printed.index("for $<b>") < printed.index("Main numbers")
+    assert "for $<b>" in " ".join(printed[: printed.index("Main numbers")].split())
     assert "pool all the cohorts" in printed and "A cohort of one animal has no interval" in printed
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["metrics"]["decorrelation_rate_difference"]["ci95"] == [[None], [None]]

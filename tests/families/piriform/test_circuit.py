@@ -109,6 +109,7 @@ def test_an_added_population_is_recorded_saved_and_drawn(tmp_path):
     assert falls.sum() > 5
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("target", [2, 6])
 def test_inhibitory_plasticity_holds_the_target_rate(target):
     settings = SMALL | SOM | {"odors": 1, "trials": 150, "test_days": [0], "burn_in": 0}
