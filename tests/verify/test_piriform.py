@@ -176,7 +176,7 @@ def test_exposures_move_the_weights_one_way_through_stdp(paper_run):
 @pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="With ten animals the cosine's interval is 0.675 to 0.853, which reaches below 0.7.",
+    reason="With ten animals the cosine's interval is 0.678 to 0.857, which reaches below 0.7.",
 )
 def test_ten_animals_settle_that_exposures_act_along_one_direction(paper_run):
     assert verdict(paper_run("mechanism"), "exposures_act_along_one_direction") == "agrees"
