@@ -215,8 +215,7 @@ def claims_table(protocol: str) -> str:
         cell = "{verdict}: {measured} ({95% interval})".format_map
         keyed = [
             [
-                f"`{claim['key']}`",
-                claim["claim"],
+                f"{claim['claim']} `{claim['key']}`",
                 claim["published"],
                 *map(cell, own),
                 claim["rule"],
@@ -225,11 +224,12 @@ def claims_table(protocol: str) -> str:
         ]
     else:
         header, rows = tables.claim_rows(result.summary["claims"])
-        keyed = [[f"`{c.key}`", *row] for c, row in zip(result.claims, rows, strict=True)]
+        pairs = zip(result.claims, rows, strict=True)
+        keyed = [[f"{name} `{claim.key}`", *cells] for claim, (name, *cells) in pairs]
         reasons = reasons_of(result.claims)
     count = counted(result.plan.protocol.animals, "animal")
     each = " in each cohort" if "cohort" in result.responses.coords else ""
-    table = briefly(markdown(["key", *header], keyed))
+    table = briefly(markdown(["claim and key", *header[1:]], keyed))
     return "\n".join(filter(None, [f"With {count}{each}:\n", table, reasons]))
 
 
