@@ -217,15 +217,14 @@ class Comparison(Report):
             equal.append([source, f"{gap} {unit}s" if matched[source] else gap, *values])
         found = {}
         if self._corrected:
-            names = [
-                "source",
-                "decorrelation rate",
-                "half-life",
-                "interval",
-                *measures_compared(corrected=True).values(),
-            ]
-            rows = list(map(self._corrected_row, self._corrected))
-            found["Corrected for noise, with 95% intervals"] = names, rows
+            found["Decay of the signal correlation, with 95% intervals"] = (
+                ["source", "decorrelation rate", "half-life"],
+                list(map(self._decay_row, self._corrected)),
+            )
+            found["Corrected for noise, with 95% intervals"] = (
+                ["source", "interval", *measures_compared(corrected=True).values()],
+                list(map(self._corrected_row, self._corrected)),
+            )
         found["At each source's longest interval, with 95% intervals"] = header, longest
         if sum(map(bool, matched.values())) > 1:
             found[f"At equal drift: where the correlation has fallen to {level:.3g}"] = (
@@ -234,12 +233,15 @@ class Comparison(Report):
             )
         return found
 
+    def _decay_row(self, source: str) -> list[str]:
+        found = self.decorrelation.get(source, {})
+        return [source, *(_estimate_cell(found.get(name)) for name in _DECAY)]
+
     def _corrected_row(self, source: str) -> list[str]:
-        curves, cells = self.curves[source], [source]
-        cells += [_estimate_cell(self.decorrelation.get(source, {}).get(name)) for name in _DECAY]
+        curves = self.curves[source]
         last, unit = curves["correlation"].interval[-1], curves["correlation"].time_unit
         return [
-            *cells,
+            source,
             f"{last:g} {unit}s",
             *(_cell(curves.get(each), last) for each in measures_compared(corrected=True)),
         ]
