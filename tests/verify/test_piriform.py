@@ -152,7 +152,7 @@ def test_the_papers_five_animals_drift_less_with_daily_exposure(paper_run):
 def test_many_animals_settle_the_slowing_by_daily_exposure(paper_run):
     result = paper_run("exposure-contrast")
     assert verdict(result, "rarer_exposure_gives_faster_drift") == "agrees"
-    # Exposure slows drift, but by less than the published 30 to 40%: by 27.6% (25.6 to 29.6).
+    # Exposure slows drift, but by less than the published 30 to 40%: by 27.1% (25.1 to 29.1).
     slowing = result.claims["slowing_by_frequent_exposure"]
     assert slowing.verdict == "departs"
     assert 0 < slowing.interval[0] < slowing.interval[1] < 30
