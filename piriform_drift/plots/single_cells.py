@@ -72,7 +72,7 @@ def _plot_map(curves: np.ndarray, ax: Axes) -> None:
         aspect="auto",
         vmin=0,
         vmax=1,
-        interpolation="auto",
+        interpolation="antialiased",
         extent=(0.5, curves.shape[1] + 0.5, len(curves), 0),
     )
     ax.set_yticks([len(curves)])
