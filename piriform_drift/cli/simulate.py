@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,19 +37,29 @@ def _changes(assignments: list[str] | None, sweeps: list[str] | None) -> dict[st
     return {"settings": settings, "sweep": grid or None}
 
 
+class _FinderWithoutDask(PathFinder):
+    """Finds modules as Python does where dask is not installed."""
+
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return None if name in ("dask", "distributed") else super().find_spec(name, path, target)
+
+
 @contextmanager
 def _without_dask(scheduler: str | None) -> Iterator[None]:
     """Hide dask unless it may be needed. xarray would import it, which takes half a second."""
     from piriform_drift.definitions import plugins
 
     needed = scheduler is not None or plugins.studies() or "dask" in sys.modules
-    hidden = [] if needed else ["dask", "distributed"]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    if needed or PathFinder not in sys.meta_path:
+        yield
+        return
+    # None in sys.modules would hide it too, but xarray takes any entry there for the real dask.
+    sys.meta_path[sys.meta_path.index(PathFinder)] = _FinderWithoutDask
     try:
         yield
     finally:
-        for name in hidden:
-            del sys.modules[name]
+        sys.meta_path[sys.meta_path.index(_FinderWithoutDask)] = PathFinder
 
 
 @commands.command("list")

@@ -82,6 +82,20 @@ def test_the_command_does_not_wait_for_dask_without_a_scheduler(tmp_path, cli):
     assert "dask.config" not in imported
 
 
+def test_hidden_dask_looks_as_if_it_were_not_installed():
+    """xarray asks for it in both of these ways, depending on its version."""
+    pytest.importorskip("dask")
+    script = """
+import sys
+from importlib.util import find_spec
+from piriform_drift.cli.simulate import _without_dask
+with _without_dask(None):
+    assert find_spec("dask") is None and "dask" not in sys.modules
+import dask
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_an_animal_depends_on_the_seed_alone(folder):
     stored = drift.load(folder).responses
     xr.testing.assert_equal(run(animals=3, jobs=1).responses.isel(animal=[0, 1]), stored)
