@@ -136,8 +136,7 @@ def _no_drift(found: ModelRanking, causes: str) -> Iterator[str]:
             f"The tuning correlation steps down to {found.frozen.amplitude:.2f} between any two "
             f"days, and no further fall can be seen. {causes}"
         )
-    other = found.frozen.other_changes[0]
-    if (abs(other) > np.fmax(2 * observed.errors, 1 - NO_STEP)).any():
+    if found.needs_explaining(found.frozen.other_changes[0]):
         also = "" if found.brightness == FIXED else "wandering brightness, "
         yield f"Rates or baselines do change, which the fit puts down to {also}{_OF_STEPS}."
 

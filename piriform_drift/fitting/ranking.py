@@ -74,12 +74,15 @@ class ModelRanking:
         each = (Posterior.of_bad_tracking(self.observed, way) for way in (steps, wandering))
         return max(each, key=lambda posterior: posterior.log_evidence)
 
+    def needs_explaining(self, changes: np.ndarray) -> bool:
+        """Whether any change is beyond both two standard errors and the smallest step."""
+        return bool((abs(changes) > np.fmax(2 * self.observed.errors, 1 - NO_STEP)).any())
+
     @property
     def bad_tracking_probability(self) -> float:
         """Its probability as one more rival, or 0 if it does not fit or has nothing to explain."""
         observed = self.observed
-        has_step = (abs(observed.changes) > np.fmax(2 * observed.errors, 1 - NO_STEP)).any()
-        if not (observed.known[TUNING].any() or has_step):
+        if not (observed.known[TUNING].any() or self.needs_explaining(observed.changes)):
             return 0.0  # Without tuning its low amplitude costs nothing, so it would always win.
         rivals = (self.bad_tracking, self.frozen, *self.posteriors.values())
         return self.bad_tracking.fits * float(softmax([each.log_evidence for each in rivals])[0])
