@@ -94,9 +94,12 @@ struct Deliveries {
     void deliver() {
         const Delivery *const end = queue.data() + count;
         for (const Delivery *next = queue.data(); next != end; next++) {
-            const auto [packet, variable, factor] = *next;
+            // A copy, so that the whole packet is read before the first target is written.
+            const Packet packet = *next->packet;
+            Real *const variable = next->variable;
+            const Real factor = next->factor;
             for (int k = 0; k < Packet::size; k++)
-                variable[packet->targets[k]] += factor * packet->amounts[k];
+                variable[packet.targets[k]] += factor * packet.amounts[k];
         }
         count = 0;
     }
