@@ -1,12 +1,13 @@
 """One more animal of the main protocol: the package against a release and three references.
 
-``python -m benchmarks.bench_piriform race`` times only the package, the release and the C++ loop.
+``python -m benchmarks.bench_piriform race`` times only the release, the C++ loop and STDP.
 """
 
 import os
 import statistics
 import sys
 import tempfile
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -26,13 +27,12 @@ TRIALS = 280
 #: The slow references run this many, and their time is scaled up.
 FEW_TRIALS = 16
 ONE_AFTER_ANOTHER = "run schoonover --no-figures --jobs 1 --set primary_cells=false"
-RIVALS = {name: {"model": f"piriform-{name}"} for name in ("turnover", "excitability")}
-#: The same model, written so that it takes the paths that a user's text does.
-OTHER_PATHS = {
-    "own text, fused": {"model.synapse.on_inhibitory": "I_inh += 1.0 * J"},
-    "own text, not fused": {
-        "model.synapse.on_inhibitory": "I_inh += J * int(lastspike < 1e9*second)"
-    },
+VARIANTS = {
+    "turnover": "--model piriform-turnover",
+    "excitability": "--model piriform-excitability",
+    # The same model, written so that it takes the paths that a user's text does.
+    "own text, fused": "--set model.synapse.on_inhibitory=I_inh+=1.0*J",
+    "own text, not fused": "--set model.synapse.on_inhibitory=I_inh+=J*int(lastspike<1e9*second)",
 }
 
 
@@ -48,32 +48,37 @@ def one_more_animal() -> float:
     return (product(3)[0] - product(1)[0]) / 2
 
 
-def race(circuit: Circuit, scratch: Path) -> None:
-    """Print the cost of one more animal, with all contenders at once."""
-    release = Version(unpack_release(scratch / "tree"), scratch / "release")
-    versions = {"piriform_drift": Version(ROOT, scratch / "now"), RELEASE: release}
-    commands: dict[tuple[str, int], str] = {}
-    names = []
-    for name, version in versions.items():
-        for label, stdp in ((name, "false"), (f"{name}, STDP", "true")):
-            words = f"{ONE_AFTER_ANOTHER} --set stdp={stdp}"
-            version.into_new_folder(f"{words} {SHORT}")  # Compiling is not part of an animal.
-            commands |= {(label, n): version.in_shell(f"{words} --animals {n}") for n in (1, 3)}
-            names.append(label)
-    loops = dict(enumerate(hand_written.commands(circuit, TRIALS, scratch)))
-    took = side_by_side(commands | {("loop", k): command for k, command in loops.items()})
+def race(
+    contenders: Mapping[str, tuple[Version, str]], rounds: int = 1, loops: Sequence[str] = ()
+) -> None:
+    """Print the cost of one more animal for each version with its options, all run at once."""
+    commands = {("loop", k): command for k, command in enumerate(loops)}
+    for name, (version, options) in contenders.items():
+        words = f"{ONE_AFTER_ANOTHER} {options}"
+        version.into_new_folder(f"{words} {SHORT}")  # Compiling is not part of an animal.
+        commands |= {(name, n): version.in_shell(f"{words} --animals {n}") for n in (1, 3)}
 
-    seconds = {name: (took[name, 3] - took[name, 1]) / 2 for name in names}
-    seconds["hand-written C++"] = min(took["loop", k] for k in loops)
-    print(f"CPU seconds for one more animal ({TRIALS} trials); over the package; over {RELEASE}")
+    took = [side_by_side(commands) for _ in range(rounds)]
+    seconds = {name: [(t[name, 3] - t[name, 1]) / 2 for t in took] for name in contenders}
+    if loops:
+        seconds["hand-written C++"] = [min(t["loop", k] for k in range(len(loops))) for t in took]
     for name, each in seconds.items():
-        ratios = f"{each / seconds['piriform_drift']:6.2f} {each / seconds[RELEASE]:6.2f}"
-        print(f"  {name:20} {each:7.2f} {ratios}", flush=True)
+        ratios = np.divide(each, seconds["piriform_drift"])
+        spread = f"({ratios.min():.2f} to {ratios.max():.2f})" if np.ptp(ratios) else ""
+        print(f"  {name:20} {np.median(each):7.2f} {np.median(ratios):6.2f} {spread}", flush=True)
 
 
-def extra_for_one_animal(**settings: Any) -> float:
-    """CPU time that `settings` add to the default. The two take turns."""
-    return statistics.median(product(1, **settings)[0] - product(1)[0] for _ in range(5))
+def races(circuit: Circuit, scratch: Path, variants: Mapping[str, str]) -> None:
+    now = Version(ROOT, scratch / "now")
+    release = Version(unpack_release(scratch / "tree"), scratch / "release")
+    default = {"piriform_drift": (now, "")}
+    print(f"CPU seconds for one more animal ({TRIALS} trials), and the ratio to the package")
+    # Only whole runs count, and those of different lengths cover different parts of a race.
+    # A change of the machine's speed then shows, so each race is kept short.
+    race(default | {RELEASE: (release, "")}, 5, hand_written.commands(circuit, TRIALS, scratch))
+    race(default | {"STDP": (now, "--set stdp=true")}, 3)
+    for name, options in variants.items():
+        race(default | {name: (now, options)})
 
 
 def agrees(name: str, rates: np.ndarray, **settings: Any) -> bool:
@@ -87,14 +92,15 @@ def agrees(name: str, rates: np.ndarray, **settings: Any) -> bool:
 
 
 def main() -> None:
+    race_only = sys.argv[1:] == ["race"]
     plan = drift.show("schoonover")
     wiring, odors = draw_animal(plan.protocol, plan.model, Animal(0, plan.protocol.seed))
     synapses = {tuple(k.split("_")): (w.sources, w.targets, w.weights) for k, w in wiring.items()}
     circuit = Circuit(synapses, odors.latencies)
 
     with tempfile.TemporaryDirectory() as scratch:
-        race(circuit, Path(scratch))
-    if sys.argv[1:] == ["race"]:
+        races(circuit, Path(scratch), {} if race_only else VARIANTS)
+    if race_only:
         return
 
     with tempfile.TemporaryDirectory() as os.environ["PIRIFORM_DRIFT_CACHE"]:
@@ -107,15 +113,8 @@ def main() -> None:
         if find_spec("nest"):
             references["NEST"] = nest_network.run(circuit, FEW_TRIALS)
 
-        other_paths = {}
-        for name, settings in (RIVALS | OTHER_PATHS).items():
-            product(1, test_days=[0], **settings)
-            other_paths[name] = ours + extra_for_one_animal(**settings)
-
         print("The same in turns, which is less exact, and the ratio to the package")
         print(f"  {'piriform_drift':20} {ours:7.2f}")
-        for name, seconds in other_paths.items():
-            print(f"  {name:20} {seconds:7.2f} {seconds / ours:6.2f}")
         for name, outcome in references.items():
             seconds = outcome.cpu_per_trial * TRIALS
             print(f"  {name:20} {seconds:7.2f} {seconds / ours:6.2f}")

@@ -156,11 +156,16 @@ def time_places() -> None:
             costs.append(cost := cost_of([sys.executable, "-c", _READ_PLACES, folder, FRAME_RATE]))
             floor = cost_of([sys.executable, "-c", _LOAD_SESSIONS, folder])
             correlation = float(np.load(Path(folder, "correlation.npy")))
+            analyze = [sys.executable, "-m", "piriform_drift", "analyze", "--out", f"{folder}/out"]
+            whole = cost_of(
+                [*analyze, "--sessions", f"{folder}/sessions.csv", "--frame-rate", FRAME_RATE]
+            )
         print(
             f"{SESSIONS} sessions of {PLACE_CELLS} place cells by {frames:,} frames: "
             f"{cost.cpu:5.1f} CPU-s, {cost.memory / 1e9:.2f} GB; {cost.cpu / floor.cpu:.1f} times "
             "the time of loading and averaging them with NumPy"
         )
+        print(f"  The whole analyze --out: {whole.wall:.0f} s, {whole.memory / 1e9:.2f} GB")
         if abs(correlation - MEMORY) > 0.02:
             sys.exit(f"The correlation between days is {correlation:.3f}, not {MEMORY}.")
     print(f"Five times the frames take {costs[1].cpu / costs[0].cpu:.1f} times as long (target 5).")

@@ -1,4 +1,4 @@
-"""How time and memory grow with cells, days and animals, and what the two main protocols take."""
+"""How time and memory grow with cells, days and animals."""
 
 import json
 import sys
@@ -43,9 +43,6 @@ def main() -> None:
             ]
             change = np.abs(np.divide(*rates) - 1).max()
             print(f"    its firing rates differ by at most {change:.0%}")
-    for protocol in ("schoonover", "cohorts"):
-        cost, _ = run(protocol)
-        print(f"{protocol}: {cost.wall:.0f} s, {cost.cpu:.0f} CPU s, {cost.memory / 1e6:.0f} MB")
     sys.exit(int(change > 0.15))
 
 

@@ -80,8 +80,8 @@ def _on_one_core() -> Iterator[None]:
 def side_by_side(commands: Mapping[T, str]) -> dict[T, float]:
     """Return the CPU time of each shell command, when all take turns of milliseconds on one core.
 
-    A machine's changes of speed then touch all alike. Each command starts anew until the slowest
-    has ended, and the mean of its whole runs counts.
+    A machine's changes of speed then touch those of one length alike. Each command starts anew
+    until the slowest has ended, and the mean of its whole runs counts.
     """
     seconds: dict[T, list[float]] = {name: [] for name in commands}
     running: dict[int, tuple[T, subprocess.Popen[bytes]]] = {}
